@@ -13,7 +13,7 @@ extern "C" {
 #define ESTIGEN_REFRESH(self) ((void)(self))
 #endif
 
-/* The numbers of pyref.script.Op, which says what each call reads and returns. */
+/* The numbers of pyref.core.script.Op, which says what each call reads and returns. */
 enum {
     ESTIGEN_OP_UPDATE = 0,
     ESTIGEN_OP_HOLD = 1,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from codegen.emit.options import Options
 from codegen.prove.targets import open_target
 from pyref import Estimator, load_spec
-from pyref.spec.load import SpecSource
+from pyref.load import SpecSource
 
 __all__ = ["build"]
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyref.errors import EstigenError, require
 from pyref.precision import Array
-from pyref.spec.equation.model import EquationModel
+from pyref.families.equation.spec.model import EquationModel
 from pyref.spec.resolved import Spec
 
 _ON_THE_CIRCLE = 1e-12

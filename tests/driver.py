@@ -9,8 +9,8 @@ import numpy as np
 import pyref
 from codegen.emit.render.module import harness_files, module_files
 from codegen.prove.verify.scenarios import plant
-from pyref.layout import state_dtype
-from pyref.script import Op, Script, operations, row_width
+from pyref.core.layout import state_dtype
+from pyref.core.script import Op, Script, operations, row_width
 from tests.support import ROOT
 
 

@@ -28,12 +28,12 @@ class Case:
         if self.moving is None:
             return estimator.run(self.signals, quantities=True).quantities
         spec = estimator.spec
-        script = pyref.script.Script.of(
+        script = pyref.core.script.Script.of(
             spec, 0, np.column_stack([self.signals[name] for name in spec.model.signal_names])
         )
-        script.ops[~self.moving] = pyref.script.Op.HOLD
-        values = estimator._replay(script.each_followed_by(pyref.script.Op.READ), 0).values[1::2]
-        return pyref.result.readings(spec, values)
+        script.ops[~self.moving] = pyref.core.script.Op.HOLD
+        values = estimator._replay(script.each_followed_by(pyref.core.script.Op.READ), 0).values[1::2]
+        return pyref.core.result.readings(spec, values)
 
     def score(self):
         readings = self.run()

@@ -9,7 +9,7 @@ import pytest
 from jinja2 import nodes
 
 from codegen.emit.render.module import module_files
-from pyref.pipeline import KINDS, Choice
+from pyref.families.regression.kinds import KINDS, Choice
 from tests.specs import VARIANTS, make, typical
 from tests.support import ROOT
 
@@ -85,7 +85,7 @@ def found(check, files):
 
 def test_at_most_three_places_outside_the_composer_test_a_name():
     modules = sources("*.py")
-    del modules["pyref/pipeline.py"]
+    del modules["pyref/families/regression/kinds.py"]
     places = found(python_name_tests, modules) + found(template_name_tests, sources("*.j2"))
     assert len(places) <= 3, f"ask spec.pipeline for a fact instead: {places}"
 
@@ -126,7 +126,7 @@ def test_no_function_passes_60_lines_in_looped_c(name):
 
 @pytest.mark.wide
 def test_mypy_rejects_a_misspelt_field_and_a_misspelt_setting(tmp_path):
-    stage = (ROOT / "pyref/stages/weights/huber.py").read_text(encoding="utf-8")
+    stage = (ROOT / "pyref/families/regression/weights/huber.py").read_text(encoding="utf-8")
     misspelt = stage.replace("state.large_run = 0", "state.large_rn = 0").replace(".scale_min", ".scale_mn")
     (tmp_path / "misspelt.py").write_text(misspelt, encoding="utf-8")
     command = [sys.executable, "-m", "mypy", "--cache-dir", tmp_path / "cache", tmp_path / "misspelt.py"]

@@ -17,7 +17,7 @@ import pyref
 from codegen.cli.list import described_keys
 from codegen.cli.new import presets
 from pyref import batch
-from pyref.pipeline import KINDS
+from pyref.families.regression.kinds import KINDS
 from tests.specs import ARX, make
 from tests.support import ROOT, estigen, tool
 
@@ -96,7 +96,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_table_of_keys_is_current():
-    """UPDATE_MANUAL=1 rewrites it from pyref/keys.py."""
+    """UPDATE_MANUAL=1 rewrites it from pyref/families/regression/keys.py."""
     rows = ["| Key | Meaning | Default | Unit | Range | For |", "|---|---|---|---|---|---|"]
     for key in described_keys():
         cells = [

@@ -24,7 +24,7 @@ from codegen.prove.footprint import Footprint, measure
 from codegen.prove.targets.cores import CORES, find_core
 from pyref import EstigenError, Spec
 from pyref.errors import MissingToolError
-from pyref.script import Op, Script
+from pyref.core.script import Op, Script
 
 # --max-NAME: the field that it limits, and what that is
 _GATES = {

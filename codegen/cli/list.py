@@ -12,10 +12,10 @@ from typing import Any
 from codegen.cli.outcome import Outcome
 from codegen.emit.formats import FORMATS
 from codegen.prove.targets import TARGETS
-from pyref.keys import FIXED_SECTIONS, SECTIONS
-from pyref.pipeline import FIXED_KINDS, KINDS
+from pyref.families.regression.keys import FIXED_SECTIONS, SECTIONS
+from pyref.families.regression.kinds import FIXED_KINDS, KINDS
 from pyref.precision import PRECISIONS
-from pyref.spec.equation.tables import ENTRY_KEYS, MEMORY, MODEL_KEYS
+from pyref.families.equation.spec.tables import ENTRY_KEYS, MEMORY, MODEL_KEYS
 from pyref.spec.key import Derived, Key
 from pyref.spec.text import toml_value
 

@@ -29,7 +29,7 @@ from codegen.study.report.tally import Tally
 from codegen.study.verdict.verdict import Verdict
 from pyref import EstigenError, Estimator, Spec, load_spec
 from pyref.precision import Array
-from pyref.script import Op
+from pyref.core.script import Op
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

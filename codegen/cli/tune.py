@@ -33,9 +33,9 @@ from codegen.study.tune.choices import Choices
 from codegen.study.tune.proposal import Fits, Proposal, Ranked
 from codegen.study.verdict.doubt import wrong_sample_time
 from pyref import EstigenError, load_spec
-from pyref.keys import find_key
+from pyref.families.regression.keys import find_key
 from pyref.precision import PRECISIONS, Array
-from pyref.spec.equation.tables import is_equation
+from pyref.families.equation.spec.tables import is_equation
 
 _Tuned = tuple[Outcome, str, list[str]]  # what to print, the spec's text, and the warnings
 

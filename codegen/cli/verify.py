@@ -27,7 +27,7 @@ from codegen.prove.verify.scenarios import scenarios
 from codegen.prove.verify.sources import banner_keys, outdated, read_sources
 from pyref import EstigenError, Spec, load_spec
 from pyref.errors import MissingToolError
-from pyref.script import Op, Script
+from pyref.core.script import Op, Script
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,1 +1,1 @@
-"""Reading and checking specs. pyref/keys.py lists the keys."""
+"""Reading and checking specs. pyref/families/regression/keys.py lists the keys."""

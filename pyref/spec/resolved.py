@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from pyref.expressions.quantity import Quantity
 from pyref.precision import PRECISIONS, Precision
 from pyref.spec.key import SPEC_VERSION, Key
-from pyref.spec.model import Model
+from pyref.families.regression.polynomials import Model
 from pyref.spec.outputs import Output
 from pyref.spec.text import to_toml
 
 if TYPE_CHECKING:
-    from pyref.stages.pipeline import Pipeline
+    from pyref.core.pipeline import Pipeline
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Spec:
     @cached_property
     def pipeline(self) -> "Pipeline":
         """To ask for facts. An oracle composes its own, to hold its state."""
-        from pyref.pipeline import compose
+        from pyref.families.regression.kinds import compose
 
         return compose(self)
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from pyref import analysis, load_spec
-from tests.codegen.plants import random_plant, write_log
-from tests.codegen.verdicts import motor, steps
+from tests.codegen.study.plants import random_plant, write_log
+from tests.codegen.study.verdicts import motor, steps
 from tests.support import estigen
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.codegen.verdicts import FAULTY, HEALTHY, summary
+from tests.codegen.study.verdicts import FAULTY, HEALTHY, summary
 
 SEEDS = 20
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import codegen
 from codegen.study.report.tally import Tally
-from tests.codegen.plants import running_plant, write_log
+from tests.codegen.study.plants import running_plant, write_log
 from tests.support import estigen
 
 FLAGS = ("--u", "u", "--y", "y", "--arx", "2,1,1", "--set", "model.offset=true", "--forgetting", 0.998)

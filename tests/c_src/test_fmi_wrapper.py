@@ -15,8 +15,8 @@ from codegen.emit import toolchain
 from codegen.emit.fmi.contents import compiled_files, text_files
 from codegen.emit.fmi.variables import Interface
 from codegen.emit.formats import FormatOptions, generate
-from pyref.layout import state_dtype
-from pyref.script import Op, Script, row_width
+from pyref.core.layout import state_dtype
+from pyref.core.script import Op, Script, row_width
 from tests import specs
 from tests.support import tool
 

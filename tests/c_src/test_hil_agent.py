@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import pyref
 from codegen.prove.hil.frames import Decoder, Frame
-from pyref.image import image_bytes
+from pyref.core.image import image_bytes
 from tests import specs
 from tests.hil_rig import native_agent
 from tests.support import ROOT

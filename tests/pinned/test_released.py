@@ -7,7 +7,7 @@ import pytest
 
 import codegen
 import pyref
-from pyref.script import Op
+from pyref.core.script import Op
 from pyref.spec.text import parse_toml
 
 STORED = [

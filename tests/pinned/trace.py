@@ -9,7 +9,7 @@ import random
 
 import numpy as np
 
-from pyref.script import Op, Script, row_width
+from pyref.core.script import Op, Script, row_width
 
 _OTHER_CALLS = (Op.HOLD, Op.PREDICT, Op.VARIANCE, Op.ROUND_TRIP)
 

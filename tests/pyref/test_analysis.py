@@ -8,7 +8,7 @@ from scipy import signal
 
 from pyref import analysis
 from pyref.errors import EstigenError
-from pyref.spec.load import load_spec
+from pyref.load import load_spec
 
 
 def spec_of(kind="rls", sample_time=0.01, **model):

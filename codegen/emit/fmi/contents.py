@@ -12,7 +12,7 @@ from codegen.emit.render.module import c_source, harness_files, module_files
 from codegen.emit.stamp import sealed
 from pyref.errors import EstigenError
 from pyref.spec.resolved import Spec
-from pyref.stages.declarations import is_guarded
+from pyref.core.declarations import is_guarded
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # NAME.h would hide a header of the standard's.

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from codegen.emit.spelling import spellings
-from pyref.keys import find_key
-from pyref.script import Op, operations
-from pyref.spec.equation.model import EquationModel
+from pyref.families.regression.keys import find_key
+from pyref.core.script import Op, operations
+from pyref.families.equation.spec.model import EquationModel
 from pyref.spec.resolved import Spec
 from pyref.status import Status
 

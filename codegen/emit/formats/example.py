@@ -9,10 +9,10 @@ import numpy as np
 from codegen.emit.render.context import context
 from codegen.emit.render.engine import render
 from pyref import analysis
-from pyref.scenarios.equation import periodic_plant
-from pyref.spec.model import Block
+from pyref.families.equation.plant import periodic_plant
+from pyref.families.regression.polynomials import Block
 from pyref.spec.resolved import Spec
-from pyref.stages.fixed.arithmetic import FULL_SCALE, ONE
+from pyref.families.fixed.arithmetic import FULL_SCALE, ONE
 
 _SAMPLES = 2000
 _DEFAULT_PERIOD = 0.01

@@ -18,7 +18,7 @@ from codegen.emit.render.context import context
 from codegen.emit.render.engine import render, render_c
 from codegen.emit.render.module import algorithm
 from pyref.spec.resolved import Spec
-from pyref.stages.declarations import NamedNumber
+from pyref.core.declarations import NamedNumber
 from pyref.status import MEANINGS, Status
 
 _DEFAULT_CYCLE = 0.01

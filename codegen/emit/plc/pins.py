@@ -6,8 +6,8 @@ from codegen.emit.plc.names import camel, is_reserved, pascal
 from codegen.emit.plc.units import BOOL, DINT, REAL_TYPES, WORD, Type, Variable
 from codegen.emit.render.constants import digits
 from codegen.emit.spelling import Spelling, spellings
-from pyref.keys import find_key
-from pyref.spec.equation.model import EquationModel
+from pyref.families.regression.keys import find_key
+from pyref.families.equation.spec.model import EquationModel
 from pyref.spec.resolved import Spec
 from pyref.spec.text import toml_value
 

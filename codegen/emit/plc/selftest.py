@@ -8,8 +8,8 @@ import math
 from codegen.emit.plc import pins
 from codegen.emit.plc.units import BOOL, DINT, Section, Type, Unit, Variable
 from codegen.emit.render.engine import render
-from pyref import selftest
-from pyref.oracle import known_answer, selftest_seed
+from pyref.core import selftest
+from pyref.core.oracle import known_answer, selftest_seed
 from pyref.spec.resolved import Spec
 
 _DIGIT_BITS = 24

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyref import image
+from pyref.core import image
 from pyref.precision import Precision
 from pyref.spec.resolved import Spec
-from pyref.stages.declarations import NamedNumber
+from pyref.core.declarations import NamedNumber
 
 
 def digits(value: float, precision: Precision) -> str:

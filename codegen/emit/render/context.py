@@ -10,9 +10,9 @@ from codegen.emit.render.formulas import formulas, operand
 from codegen.emit.render.hooks import Hooks
 from codegen.emit.render.signatures import C_TYPES, input_name, signatures
 from codegen.emit.stamp import STAMP
-from pyref import image
-from pyref.layout import layout_fingerprint, state_dtype
-from pyref.script import Op, operations, row_width, value_width
+from pyref.core import image
+from pyref.core.layout import layout_fingerprint, state_dtype
+from pyref.core.script import Op, operations, row_width, value_width
 from pyref.spec.resolved import Spec
 from pyref.status import MEANINGS, Status
 

@@ -17,7 +17,7 @@ from pyref.spec.text import toml_value
 class _Loader(jinja2.PackageLoader):
     def get_source(self, environment: jinja2.Environment, template: str) -> tuple[str, str, Any]:
         source, path, fresh = super().get_source(environment, template)
-        if template.startswith(("c/", "stages/", "algorithm.", "plc/block.c")):
+        if template.startswith(("c/", "core/", "families/", "algorithm.", "plc/block.c")):
             source = with_blanks_marked(source)
         return source, path, fresh
 
@@ -74,5 +74,5 @@ def macros_of(template: str, variables: dict[str, Any]) -> jinja2.environment.Te
 
 
 def render_c(template: str, variables: dict[str, Any]) -> str:
-    """A template of c/ or stages/, indented by its braces."""
+    """A template of c/, core/ or families/, indented by its braces."""
     return indented(render(template, variables))

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pyref import selftest
-from pyref.oracle import Oracle
+from pyref.core import selftest
+from pyref.core.oracle import Oracle
 from pyref.spec.resolved import Spec
-from pyref.stages.fixed import selftest as known
+from pyref.families.fixed import selftest as known
 
 
 def selftest_variables(spec: Spec) -> dict[str, Any]:

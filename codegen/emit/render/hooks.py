@@ -6,7 +6,7 @@ from typing import Any
 from jinja2.environment import TemplateModule
 
 from codegen.emit.render.engine import macros_of
-from pyref.stages.stage import Stage
+from pyref.core.stage import Stage
 
 
 class Hooks:

@@ -9,10 +9,10 @@ from codegen.emit.render.context import context
 from codegen.emit.render.engine import render_c
 from codegen.emit.render.fixed import selftest_variables
 from codegen.emit.render.tidy import callees_first, prefixed, with_blanks_marked, words
-from pyref import selftest
-from pyref.oracle import known_answer, selftest_seed
+from pyref.core import selftest
+from pyref.core.oracle import known_answer, selftest_seed
 from pyref.spec.resolved import Spec
-from pyref.stages.declarations import NamedNumber
+from pyref.core.declarations import NamedNumber
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from codegen.emit.options import Options
 from codegen.prove.footprint.probe import Probe
 from codegen.prove.footprint.read import ReadCost, measure_read
 from pyref.errors import EstigenError
-from pyref.script import Script
+from pyref.core.script import Script
 from pyref.spec.resolved import Spec
 
 

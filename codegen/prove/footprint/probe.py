@@ -8,9 +8,9 @@ from codegen.emit.options import Options
 from codegen.prove.targets.cores.firmware import build_firmware
 from codegen.prove.targets.cores.machine import Cost, start
 from codegen.prove.verify.scenarios import plant, scenarios
-from pyref.layout import state_dtype
-from pyref.oracle import Oracle
-from pyref.script import Op, Script
+from pyref.core.layout import state_dtype
+from pyref.core.oracle import Oracle
+from pyref.core.script import Op, Script
 from pyref.spec.resolved import Spec
 
 _ORDINARY = 64

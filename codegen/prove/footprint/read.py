@@ -6,7 +6,7 @@ from codegen.emit.options import Options
 from codegen.prove.footprint.probe import Probe
 from codegen.prove.targets.cores.firmware import build_firmware
 from codegen.prove.targets.cores.machine import start
-from pyref.script import Op
+from pyref.core.script import Op
 
 _FLASH = (".module", ".tables", ".library")
 

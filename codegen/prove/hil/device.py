@@ -11,11 +11,11 @@ from codegen.emit.options import Options
 from codegen.prove.hil.frames import OVERHEAD, PROTOCOL_VERSION, Request
 from codegen.prove.hil.link import Link, LinkError
 from codegen.prove.hil.port import Line, open_port, parse_line
-from pyref import selftest
+from pyref.core import selftest
 from pyref.errors import EstigenError
-from pyref.estimator import Estimator
-from pyref.image import image_bytes
-from pyref.script import Op, Script, Trace
+from pyref.core.estimator import Estimator
+from pyref.core.image import image_bytes
+from pyref.core.script import Op, Script, Trace
 from pyref.spec.resolved import Spec
 
 _GREETING = struct.Struct("<BIIII")  # version, fingerprint, a native 1, size of the state, counter's rate

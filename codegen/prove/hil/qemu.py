@@ -18,7 +18,7 @@ from codegen.prove.hil.frames import Request
 from codegen.prove.hil.link import LinkError
 from codegen.prove.hil.port import Line, require_pyserial
 from pyref.errors import EstigenError, MissingToolError, suggest
-from pyref.estimator import Estimator
+from pyref.core.estimator import Estimator
 from pyref.spec.resolved import Spec
 
 _PROGRAM = "qemu-system-arm"

@@ -15,7 +15,7 @@ from codegen.emit.render.signatures import C_TYPES
 from codegen.prove.plc.driver import BlockDriver, Inputs, Outputs
 from codegen.prove.plc.evaluator.runtime import TrapError
 from pyref.errors import EstigenError, MissingToolError
-from pyref.script import read_width
+from pyref.core.script import read_width
 from pyref.spec.resolved import Spec
 
 _DECLARATIONS = """

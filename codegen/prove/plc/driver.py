@@ -8,10 +8,10 @@ import numpy as np
 from codegen.emit.formats import generate
 from codegen.emit.options import Options
 from codegen.prove.plc.evaluator.runtime import TrapError
-from pyref import selftest
-from pyref.estimator import Estimator
+from pyref.core import selftest
+from pyref.core.estimator import Estimator
 from pyref.precision import Array
-from pyref.script import Op, Script, Trace
+from pyref.core.script import Op, Script, Trace
 from pyref.spec.resolved import Spec
 from pyref.status import Status
 

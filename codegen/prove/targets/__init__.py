@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from codegen.emit.options import Options, require_floating_point
 from codegen.prove.targets.cores import CORES
 from pyref.errors import EstigenError, suggest
-from pyref.estimator import Estimator
+from pyref.core.estimator import Estimator
 from pyref.spec.resolved import Spec
 
 

@@ -13,9 +13,9 @@ from codegen.emit.platforms import native_platform
 from codegen.emit.toolchain import host_compiler
 from codegen.prove.targets.fmi_instance import Instance
 from pyref.errors import EstigenError, require
-from pyref.estimator import Estimator
+from pyref.core.estimator import Estimator
 from pyref.precision import Array
-from pyref.script import Op, Script, Trace, read_width
+from pyref.core.script import Op, Script, Trace, read_width
 from pyref.spec.resolved import Spec
 
 _HEADER_BYTES = 8  # of a serialised state; the estimator's fields follow

@@ -13,9 +13,9 @@ from codegen.emit.options import Options
 from codegen.emit.platforms import native_platform
 from codegen.emit.render.module import c_source, harness_files, module_files
 from pyref import EstigenError
-from pyref.estimator import Estimator
-from pyref.image import image_bytes
-from pyref.script import Script, Trace
+from pyref.core.estimator import Estimator
+from pyref.core.image import image_bytes
+from pyref.core.script import Script, Trace
 from pyref.spec.resolved import Spec
 
 _DECLARATIONS = """

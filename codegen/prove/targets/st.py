@@ -13,7 +13,7 @@ from codegen.prove.plc.driver import BlockDriver, Inputs, Outputs, block_text
 from codegen.prove.plc.evaluator import Program
 from codegen.prove.plc.evaluator.runtime import admitted
 from pyref.errors import EstigenError
-from pyref.estimator import Estimator
+from pyref.core.estimator import Estimator
 from pyref.spec.resolved import Spec
 
 

@@ -8,7 +8,7 @@ from codegen.emit.platforms import native_platform
 from codegen.prove.plc.compiled import CompiledBlock, find_st_compiler, harness
 from codegen.prove.plc.driver import block_text
 from pyref.errors import MissingToolError
-from pyref.estimator import Estimator
+from pyref.core.estimator import Estimator
 from pyref.spec.resolved import Spec
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from codegen.prove.verify.compare import Mismatch, first_mismatch
-from pyref.estimator import Estimator
-from pyref.layout import state_dtype
-from pyref.oracle import Oracle
+from pyref.core.estimator import Estimator
+from pyref.core.layout import state_dtype
+from pyref.core.oracle import Oracle
 from pyref.precision import Array
-from pyref.script import Op, Script
+from pyref.core.script import Op, Script
 
 _BYTES_AT_ONCE = 1 << 22
 _STEPS_BETWEEN_READS = 3

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyref.layout import state_dtype
+from pyref.core.layout import state_dtype
 from pyref.precision import Array
-from pyref.script import Op, Script, Trace, read_width
+from pyref.core.script import Op, Script, Trace, read_width
 from pyref.spec.resolved import Spec
 
 

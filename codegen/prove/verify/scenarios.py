@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from codegen.prove.verify import fixed
-from codegen.prove.verify.awkward import awkward_values
-from codegen.prove.verify.equation_scenarios import equation_scenarios, excited
+from pyref.families.fixed import scenarios as fixed
+from pyref.core.awkward import awkward_values
+from pyref.families.equation.scenarios import equation_scenarios, excited
 from pyref.precision import Array
-from pyref.scenarios import PAPER_CASES, Dataset
-from pyref.script import Op, Script
-from pyref.spec.equation.model import EquationModel
+from pyref.papers import PAPER_CASES, Dataset
+from pyref.core.script import Op, Script
+from pyref.families.equation.spec.model import EquationModel
 from pyref.spec.resolved import Spec
 
 _LONGEST = 400

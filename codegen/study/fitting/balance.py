@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyref import Estimator
-from pyref.layout import state_dtype
-from pyref.oracle import Oracle
+from pyref.core.layout import state_dtype
+from pyref.core.oracle import Oracle
 from pyref.precision import Array
-from pyref.script import Op, Script
-from pyref.spec.equation.model import EquationModel
+from pyref.core.script import Op, Script
+from pyref.families.equation.spec.model import EquationModel
 from pyref.spec.resolved import Spec
-from pyref.stages.equation.terms import Terms
-from pyref.stages.equation.trust import Trust
+from pyref.families.equation.terms import Terms
+from pyref.families.equation.trust import Trust
 
 _CHUNK = 4096
 

@@ -5,7 +5,7 @@ import numpy as np
 from codegen.study.fitting.signals import Signals, delayed
 from pyref import analysis
 from pyref.precision import Array
-from pyref.spec.model import Model
+from pyref.families.regression.polynomials import Model
 from pyref.spec.resolved import Spec
 
 

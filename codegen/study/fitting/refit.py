@@ -8,7 +8,7 @@ from codegen.study.fitting.free_run import history_length, transients
 from codegen.study.fitting.signals import Signals, delayed, hold_last
 from pyref import analysis
 from pyref.precision import Array
-from pyref.spec.model import Model
+from pyref.families.regression.polynomials import Model
 
 _ROUNDS = 12
 _SETTLED = 1e-4  # relative change of the error from one round to the next

@@ -8,8 +8,8 @@ import numpy as np
 from codegen.study.papers.findings import Finding, Line, Panel, Rerun, near
 from codegen.study.papers.lab import Lab, relative_error, samples
 from pyref import batch
-from pyref.scenarios import bako
-from pyref.scenarios.base import Array, Dataset, Table
+from pyref.papers import bako
+from pyref.papers.base import Array, Dataset, Table
 
 RUNS = 100
 QUICK_L1_RUNS = 10  # a linear program takes far longer than a recursive run

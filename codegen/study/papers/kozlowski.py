@@ -8,8 +8,8 @@ from numpy.polynomial import Polynomial
 from codegen.study.papers.findings import Finding, Line, Panel, Rerun, near
 from codegen.study.papers.lab import Lab, samples, truth_of
 from pyref import batch
-from pyref.scenarios import kozlowski
-from pyref.scenarios.base import Array, Dataset
+from pyref.papers import kozlowski
+from pyref.papers.base import Array, Dataset
 
 FIT_RUNS = 30
 TRACKING_RUNS = 100

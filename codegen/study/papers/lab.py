@@ -9,9 +9,9 @@ from importlib.util import find_spec
 import numpy as np
 
 import codegen
-from pyref.estimator import Estimator
-from pyref.result import Result
-from pyref.scenarios.base import Array, Dataset, Table
+from pyref.core.estimator import Estimator
+from pyref.core.result import Result
+from pyref.papers.base import Array, Dataset, Table
 
 
 @dataclass

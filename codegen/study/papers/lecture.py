@@ -11,8 +11,8 @@ import numpy as np
 from codegen.study.papers.findings import Finding, Line, Panel, Rerun, near
 from codegen.study.papers.lab import Lab, samples, truth_of
 from pyref import batch
-from pyref.scenarios import lecture
-from pyref.scenarios.base import Array, Dataset, Table
+from pyref.papers import lecture
+from pyref.papers.base import Array, Dataset, Table
 
 RUNS = 100
 METHOD = f"Means of {RUNS} runs; the first run is drawn."

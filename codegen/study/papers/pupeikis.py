@@ -4,7 +4,7 @@ import numpy as np
 
 from codegen.study.papers.findings import Finding, Line, Panel, Rerun, near
 from codegen.study.papers.lab import Lab, relative_error, samples
-from pyref.scenarios import pupeikis
+from pyref.papers import pupeikis
 
 RUNS = 200
 COLUMNS = (50, 200, 350, 500)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from codegen.study.papers.findings import Finding, Line, Panel, Rerun, near
 from codegen.study.papers.lab import Lab, error_norm, samples, truth_of
 from pyref import batch
-from pyref.scenarios import sayed
-from pyref.scenarios.base import Array, Dataset
+from pyref.papers import sayed
+from pyref.papers.base import Array, Dataset
 
 FIR_RUNS = 10
 TRIALS = 40

@@ -5,8 +5,8 @@ import numpy as np
 from codegen.study.papers.findings import Finding, Rerun
 from codegen.study.papers.lab import Lab, error_norm, truth_of
 from pyref import batch
-from pyref.scenarios import stress
-from pyref.scenarios.base import Array
+from pyref.papers import stress
+from pyref.papers.base import Array
 
 RUNS = 100
 FEW_RUNS = 20

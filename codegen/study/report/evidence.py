@@ -14,7 +14,7 @@ from codegen.prove.verify import verify
 from pyref import EstigenError, Estimator, Spec
 from pyref.errors import MissingToolError
 from pyref.precision import Array
-from pyref.script import Op, Script
+from pyref.core.script import Op, Script
 
 _MOST_SAMPLES = 20_000
 _ORACLE_WORK = 2_000_000  # samples times the work of one, which is about n squared

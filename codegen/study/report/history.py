@@ -5,7 +5,7 @@ import numpy as np
 from codegen.study.report.uncertainty import has_uncertainty, noise_deviation, standard_deviations
 from codegen.study.verdict.record import fill_quantities, quantity_fields
 from pyref.precision import Array
-from pyref.result import Result
+from pyref.core.result import Result
 from pyref.spec.resolved import Spec
 from pyref.status import Status
 

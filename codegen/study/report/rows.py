@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyref.precision import Array
-from pyref.result import Result
+from pyref.core.result import Result
 from pyref.spec.resolved import Spec
 from pyref.spec.user_names import SUFFIXES
 

@@ -16,8 +16,8 @@ from codegen.study.verdict.restraint import find_restraint, find_small_steps, me
 from codegen.study.verdict.verdict import Verdict
 from pyref import Estimator, analysis
 from pyref.precision import Array
-from pyref.result import Result
-from pyref.script import Op
+from pyref.core.result import Result
+from pyref.core.script import Op
 from pyref.spec.resolved import Spec
 from pyref.status import Status
 

@@ -10,7 +10,7 @@ from codegen.study.fitting.balance import equation_model, parameter_sizes, short
 from codegen.study.tune.trials import build_trial
 from pyref import Spec, load_spec
 from pyref.precision import Array
-from pyref.spec.equation.tables import NARROWEST, WIDEST
+from pyref.families.equation.spec.tables import NARROWEST, WIDEST
 
 _LEAST_PERIODS = 4  # in the log
 

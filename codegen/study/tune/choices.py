@@ -9,11 +9,11 @@ from codegen.study.fitting.screen import Ranges, Structure
 from codegen.study.fitting.signals import Signals, spread
 from codegen.study.verdict.scales import scales_for
 from pyref.errors import EstigenError
-from pyref.keys import MAX_PARAMETERS, find_key
-from pyref.pipeline import KINDS
+from pyref.families.regression.keys import MAX_PARAMETERS, find_key
+from pyref.families.regression.kinds import KINDS
 from pyref.precision import PRECISIONS
-from pyref.spec.load import load_spec
-from pyref.spec.model import MODELS, NOISE_MODELS
+from pyref.load import load_spec
+from pyref.families.regression.polynomials import MODELS, NOISE_MODELS
 from pyref.spec.resolved import Spec
 
 Tables = dict[str, Any]

@@ -11,9 +11,9 @@ from codegen.study.tune import bandwidth as bandwidths
 from codegen.study.tune.dead_time import GRID, DeadTimes
 from pyref import Spec, load_spec
 from pyref.precision import Array
-from pyref.spec.equation.delays import open_delays, with_delays
-from pyref.spec.equation.sources import LONGEST_DELAY
-from pyref.spec.equation.tables import NARROWEST, USUAL, WIDEST
+from pyref.families.equation.spec.delays import open_delays, with_delays
+from pyref.families.equation.spec.sources import LONGEST_DELAY
+from pyref.families.equation.spec.tables import NARROWEST, USUAL, WIDEST
 
 _COARSE_PERIODS = 8  # in the log, at least
 

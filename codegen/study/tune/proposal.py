@@ -20,9 +20,9 @@ from codegen.study.tune.trials import Trial
 from codegen.study.verdict.scales import ScaleUse
 from pyref import analysis
 from pyref.errors import EstigenError
-from pyref.keys import find_key
+from pyref.families.regression.keys import find_key
 from pyref.precision import Array
-from pyref.spec.load import load_spec
+from pyref.load import load_spec
 from pyref.spec.resolved import Spec
 
 MIN_SAMPLES = 20

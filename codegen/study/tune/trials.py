@@ -10,7 +10,7 @@ from codegen.study.fitting.signals import Signals
 from codegen.study.tune.choices import Candidate, Choices
 from pyref import EstigenError, Estimator, Spec, Status, load_spec
 from pyref.precision import Array
-from pyref.script import Op, Script
+from pyref.core.script import Op, Script
 
 _WORTH_OPTIMISING = 300_000  # samples
 _RUNS_OF_A_MODULE = 20

@@ -9,7 +9,7 @@ from codegen.study.fitting.refit import equation_error, output_error, plant_of, 
 from codegen.study.fitting.screen import Ranges, screen
 from codegen.study.fitting.signals import with_wake
 from codegen.study.verdict.stretch import Stretch
-from pyref.spec.model import Model
+from pyref.families.regression.polynomials import Model
 
 CURED = 0.7  # a cure leaves no more than this share of the squared error
 _FURTHER_DELAYS = 100

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from pyref.precision import Array
-from pyref.result import Result
+from pyref.core.result import Result
 from pyref.spec.resolved import Spec
 from pyref.status import Status
 

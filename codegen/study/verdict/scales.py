@@ -8,12 +8,12 @@ import numpy as np
 
 from codegen.study.verdict.doubt import Doubt, listed
 from codegen.study.verdict.restraint import HELD_BACK
-from pyref.estimator import Estimator
+from pyref.core.estimator import Estimator
 from pyref.precision import Array
 from pyref.spec.resolved import Spec
-from pyref.stages.fixed.arithmetic import FULL_SCALE, INT32_MAX
-from pyref.stages.fixed.factor import Factor
-from pyref.stages.fixed.scales import SCALE_RANGE, Scales
+from pyref.families.fixed.arithmetic import FULL_SCALE, INT32_MAX
+from pyref.families.fixed.factor import Factor
+from pyref.families.fixed.scales import SCALE_RANGE, Scales
 
 _HEADROOM = 1.25  # over the largest value
 _FEW_BITS, _FAR_TOO_FEW_BITS = 8.0, 5.0  # that a signal's range spans

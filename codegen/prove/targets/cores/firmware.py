@@ -9,9 +9,9 @@ from codegen.emit.options import Options, UnsuitableTargetError
 from codegen.emit.render.module import c_source, harness_files, module_files
 from codegen.prove.targets.cores import Core, find_core
 from codegen.prove.targets.cores.compilers import PRODUCT, cross_compiler
-from pyref import selftest
+from pyref.core import selftest
 from pyref.errors import require
-from pyref.layout import state_dtype
+from pyref.core.layout import state_dtype
 from pyref.spec.resolved import Spec
 
 _ALLOCATED = 2  # SHF_ALLOC

@@ -6,8 +6,8 @@ from codegen.emit.options import Options, UnsuitableTargetError
 from codegen.prove.targets.cores.firmware import Firmware, build_firmware
 from codegen.prove.targets.cores.machine import start
 from pyref.errors import EstigenError
-from pyref.estimator import Estimator
-from pyref.script import Op, Script, Trace
+from pyref.core.estimator import Estimator
+from pyref.core.script import Op, Script, Trace
 from pyref.spec.resolved import Spec
 
 

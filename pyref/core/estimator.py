@@ -1,0 +1,216 @@
+"""The interface that the oracle, the compiled module and every target share. Its names are C's."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyref.core import image
+from pyref.errors import EstigenError
+from pyref.core.layout import state_dtype
+from pyref.precision import Array, Real
+from pyref.core.result import Reading, Result, readings
+from pyref.core.script import Op, Script, Trace, operations
+from pyref.spec.resolved import Spec
+from pyref.status import Status
+from pyref.units import ClippingWarning
+
+# An equation model takes its signals by name too.
+Inputs: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
+
+
+class Estimator(ABC):
+    """A target implements `_replay`, and is initialised when its constructor returns."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self._operations = operations(spec)  # a target may offer fewer
+        self._state_dtype = state_dtype(spec)
+
+    @abstractmethod
+    def _replay(self, script: Script, state_bytes: int) -> Trace:
+        """Make the calls in order, and record the first `state_bytes` of the state after each."""
+
+    def init(self) -> None:
+        self._call(Op.INIT)
+
+    def update(self, u: Inputs = None, y: ArrayLike | None = None, z: ArrayLike | None = None) -> Status:
+        """Learn from one sample. A model with no input takes `update(y)`, and an equation its signals."""
+        return Status(int(self._call(Op.UPDATE, *self._sample(u, y), self._instruments(z)).status[0]))
+
+    def hold(self, u: Inputs = None, y: ArrayLike | None = None) -> Status:
+        """Advance the delay lines, and learn nothing."""
+        return Status(int(self._call(Op.HOLD, *self._sample(u, y)).status[0]))
+
+    def predict(self, u: ArrayLike | None = None) -> Real:
+        """The y that the next update will compare with."""
+        if not self.spec.pipeline.predicts:
+            raise EstigenError("an equation model has no predict")
+        values = self._call(Op.PREDICT, _table("u", u, self.spec.model.inputs, 1)).values[0]
+        return self._per_output(values)
+
+    def theta(self) -> Array:
+        return self.spec.pipeline.units.decode_theta(self.state()["theta"])
+
+    def residual(self) -> Real:
+        return self._per_output(self.state()["residual"])
+
+    def variance(self, index: int | None = None) -> Real:
+        """P's diagonal, or one element of it. Times the noise variance, it is the parameter's."""
+        diagonal = self._call(Op.VARIANCE).values[0, : self.spec.n]
+        if index is not None and not (isinstance(index, int | np.integer) and 0 <= index < self.spec.n):
+            raise EstigenError(f"there is no parameter {index!r}; they run from 0 to {self.spec.n - 1}")
+        return diagonal if index is None else diagonal[index]
+
+    def read(self) -> dict[str, Reading]:
+        """Each quantity, by its name. A spec without any gives none."""
+        return readings(self.spec, self._call(Op.READ).values[0]) if self.spec.quantities else {}
+
+    def set_theta(self, theta: ArrayLike) -> bool:
+        return bool(self._call(Op.SET_THETA, _table("theta", theta, self.spec.n, 1)).status[0])
+
+    def set_forgetting(self, forgetting: float) -> bool:
+        return self._tune("forgetting", forgetting)
+
+    def set_r2(self, r2: float) -> bool:
+        return self._tune("r2", r2)
+
+    def set_step(self, step: float) -> bool:
+        return self._tune("step", step)
+
+    def reset_covariance(self) -> None:
+        """Forget all but theta and the delay lines."""
+        self._call(Op.RESET_COVARIANCE)
+
+    def selftest(self) -> bool:
+        """The known-answer run. It leaves the estimator as `init` does."""
+        return bool(self._call(Op.SELFTEST).status[0])
+
+    def state(self) -> dict[str, Array]:
+        """A copy of every field of the state."""
+        record = self._call(Op.PREDICT).states.view(self._state_dtype)[0, 0]
+        return {name: record[name].copy() for name in self._state_dtype.names or ()}
+
+    def save(self) -> bytes:
+        return image.pack(self.spec, self.state())
+
+    def restore(self, saved: bytes) -> bool:
+        """False, with the state untouched, for a damaged or foreign image."""
+        if not isinstance(saved, bytes | bytearray | memoryview):
+            raise EstigenError(f"an image is bytes, not {type(saved).__name__}")
+        return self._restore(bytes(saved))
+
+    def run(
+        self,
+        u: Inputs = None,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        variance: bool = False,
+        quantities: bool = False,
+    ) -> Result:
+        """Update once for each row, going on from the present state."""
+        spec, model = self.spec, self.spec.model
+        inputs, outputs = self._sample(u, y, None)
+        script = Script.of(spec, Op.UPDATE, inputs, outputs, self._instruments(z, len(outputs)))
+        others = [Op.VARIANCE] * bool(variance) + [Op.READ] * bool(quantities and spec.quantities)
+        for op in others:
+            self._require(op)
+        script, stride = script.each_followed_by(*others), 1 + len(others)
+        trace = self._replay(script, (spec.n + model.outputs) * spec.format.dtype.itemsize)
+        front = trace.states.view(spec.format.dtype)[::stride]
+        return Result(
+            spec,
+            theta=spec.pipeline.units.decode_theta(front[:, : spec.n]),
+            prediction=self._per_output(trace.values[::stride].T).T,
+            residual=self._per_output(front[:, spec.n :].T).T,
+            status=trace.status[::stride],
+            variance=trace.values[1::stride, : spec.n] if variance else None,
+            quantities=readings(spec, trace.values[stride - 1 :: stride]) if quantities else None,
+        )
+
+    def close(self) -> None:  # noqa: B027 (most targets hold nothing)
+        """Release a port or a process."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _remarks(self, mismatched: bool) -> list[str]:
+        """What a target has to say after a run: how it ran, or the likely cause of a mismatch."""
+        return []
+
+    def _restore(self, saved: bytes) -> bool:
+        raise EstigenError("this target cannot restore a saved state")
+
+    def _require(self, op: Op) -> None:
+        if op not in self._operations:
+            raise EstigenError(f"this {self.spec.kind} estimator has no {op.name.lower()}")
+
+    def _call(self, op: Op, *columns: Array) -> Trace:
+        self._require(op)
+        return self._replay(Script.of(self.spec, op, *columns), self._state_dtype.itemsize)
+
+    def _tune(self, knob: str, value: float) -> bool:
+        if knob != self.spec.pipeline.knob:
+            raise EstigenError(f"{self.spec.kind} has no {knob} to set")
+        return bool(self._call(Op.TUNE, _table(knob, value, 1, 1)).status[0])
+
+    def _sample(self, u: Any, y: Any, steps: int | None = 1) -> tuple[Array, Array]:
+        model = self.spec.model
+        if model.signal_names:
+            signals = _signals(model.signal_names, u, y, steps)
+            return signals, signals[:, :0]
+        if not model.inputs and y is None:
+            u, y = None, u
+        outputs = _table("y", y, model.outputs, steps)
+        inputs = _table("u" if model.dynamic else "x", u, model.inputs, len(outputs))
+        if self.spec.format.integral and self.spec.pipeline.units.clipped(np.hstack([inputs, outputs])).any():
+            warnings.warn(
+                "a sample past model.u_scale or model.y_scale was clipped", ClippingWarning, stacklevel=3
+            )
+        return inputs, outputs
+
+    def _instruments(self, z: Any, steps: int = 1) -> Array:
+        return _table("z", z, self.spec.instruments, steps)
+
+    def _per_output(self, values: Array) -> Any:
+        outputs, values = self.spec.model.outputs, self.spec.pipeline.units.decode_output(values)
+        return values[0] if outputs == 1 else values[:outputs]
+
+
+def _signals(names: tuple[str, ...], given: Any, y: Any, steps: int | None) -> Array:
+    """An equation's signals, by name or in the spec's order."""
+    if y is not None:
+        raise EstigenError(
+            f"an equation has no y. Pass all its signals in one dict or list: {', '.join(names)}"
+        )
+    if not isinstance(given, Mapping):
+        return _table("the list of signals", given, len(names), steps)
+    if set(given) != set(names):
+        raise EstigenError(f"the signals are {', '.join(names)}, not {', '.join(map(str, given))}")
+    steps = len(_table(names[0], given[names[0]], 1, steps))
+    return np.hstack([_table(name, given[name], 1, steps) for name in names])
+
+
+def _table(name: str, values: Any, width: int, steps: int | None) -> Array:
+    """The values as `steps` rows of `width`; with steps None, as many rows as they have."""
+    if values is None:
+        if width:
+            raise EstigenError(f"{name} is missing")
+        return np.zeros((steps or 0, 0))
+    try:
+        array = np.asarray(values)
+        array = array if array.dtype.kind == "f" else array.astype(np.float64, casting="same_kind")
+    except (TypeError, ValueError):
+        raise EstigenError(f"{name} must be an array of real numbers") from None
+    if steps is None:
+        steps = len(array) if array.ndim else 1
+    if array.size != steps * width or (steps > 1 and width and len(array) != steps):
+        raise EstigenError(f"{name} has the shape {array.shape}, but needs {steps} x {width} values")
+    return array.reshape(steps, width)

@@ -1,0 +1,136 @@
+"""`read`: each quantity's value and deviation, and whether firmware may act on it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+from pyref.expressions.algebra import derivative
+from pyref.expressions.evaluate import evaluate
+from pyref.expressions.quantity import Quantity
+from pyref.expressions.series import Series, series
+from pyref.expressions.tree import Name, Node, names
+from pyref.precision import Real, Vector
+from pyref.spec.outputs import with_outputs
+from pyref.core.declarations import NamedNumber, derived
+from pyref.core.stage import Nothing, Stage
+
+_COLD_VARIANCE = 1e4
+
+
+class Judge(ABC):
+    """A stage that knows the noise, and so the deviation of any function of theta.
+
+    `direction` is the function's gradient over its largest element, and `size` its magnitude over the same.
+    """
+
+    @abstractmethod
+    def deviation_along(self, direction: Vector) -> Real:
+        """Of direction'theta. It is 0 while it is not known, and at most `Series.largest`."""
+
+    @abstractmethod
+    def trusts(self, direction: Vector, size: Real, deviation: Real, index: int) -> bool:
+        """Asked of the quantity at `index`, once its deviation is known and every stage is ready."""
+
+
+class Quantities(Stage[Nothing, Nothing]):
+    @derived("a parameter is not learnt while its variance is above this")
+    def LEARNT_VARIANCE(self) -> tuple[float, ...] | None:
+        """Half of a cold start's. A warm start's p0 is as low as the variance will ever be."""
+        estimator, cap = self.spec.estimator, self.spec.guards.get("p_max") or math.inf
+        if "p0" not in estimator:
+            return None
+        least = _COLD_VARIANCE if any(estimator["theta0"]) else 0.0
+        return tuple(min(max(p0, least), cap) / 2 for p0 in estimator["p0"])
+
+    @cached_property
+    def series(self) -> Series:
+        return series(self.spec.format)
+
+    @cached_property
+    def listed(self) -> tuple[Quantity, ...]:
+        spec = self.spec
+        built_in = [quantity for stage in self.pipeline.stages for quantity in stage.quantities()]
+        return with_outputs(spec, built_in, self.pipeline.coordinates)
+
+    def constants(self) -> Iterator[NamedNumber]:
+        """With those of the functions, which the expressions of any stage may call."""
+        yield from super().constants()
+        numbers = self.series
+        yield NamedNumber("LARGEST_PART", numbers.largest, "of an expression; two such can be multiplied")
+        yield NamedNumber("LARGEST_ANGLE", numbers.angle_limit, "past this, sin and cos would lose digits")
+        yield NamedNumber("LOWEST_EXPONENT", numbers.exp_range[0], "below this, exp is 0")
+        yield NamedNumber("HIGHEST_EXPONENT", numbers.exp_range[1], "past this, exp is too large")
+        yield NamedNumber("ROUNDER", numbers.rounder, "from here on, all numbers are whole")
+        yield NamedNumber("ROOT_HALF", math.sqrt(0.5), "the square root of 1/2")
+        yield NamedNumber("RIGHT_ANGLE", math.pi / 2, "pi/2")
+        yield NamedNumber("INVERSE_HALF_PI", 2 / math.pi, "2/pi")
+        yield NamedNumber("INVERSE_LN2", 1 / sum(numbers.ln2), "1/ln 2")
+        for name, whole, parts in (("LN2", "ln 2", numbers.ln2), ("HALF_PI", "pi/2", numbers.half_pi)):
+            for index, part in enumerate(parts, 1):
+                yield NamedNumber(f"{name}_{index}", part, f"part {index} of {whole}")
+        for bits in numbers.doublings:
+            yield NamedNumber(f"TWO_TO_{bits}", 2.0**bits, f"2^{bits}")
+
+    @cached_property
+    def judge(self) -> Judge | None:
+        return next((stage for stage in self.pipeline.stages if isinstance(stage, Judge)), None)
+
+    @cached_property
+    def slopes(self) -> list[dict[int, Node]]:
+        """For each quantity, its derivative by each parameter that it uses."""
+        parameters = list(enumerate(self.pipeline.coordinates.names))
+        formulas = [quantity.formula for quantity in self.listed]
+        return [
+            {i: derivative(tree, name) for i, name in parameters if name in names(tree)} for tree in formulas
+        ]
+
+    @property
+    def varying(self) -> list[int]:
+        """The places of those that are more than a number."""
+        return [index for index, slopes in enumerate(self.slopes) if slopes]
+
+    @property
+    def lists_parameters(self) -> bool:
+        """Whether the first quantities are the coordinates themselves, with no need of a check."""
+        coordinates, first = self.pipeline.coordinates, [each.formula for each in self.listed[: self.n]]
+        return first == [*map(Name, coordinates.names)] and coordinates.limit <= self.series.largest
+
+    def read(self) -> Vector:
+        """The value, the deviation and a 1 if it is trusted, for one quantity after another."""
+        ready = all(stage.ready() for stage in self.pipeline.stages)
+        coordinates = self.pipeline.coordinates
+        owner, field = next(pair for pair in self.pipeline.owners if pair[1].name == coordinates.field)
+        point = dict(zip(coordinates.names, owner.values(field), strict=True))
+        readings: Vector = []
+        for index, (quantity, slopes) in enumerate(zip(self.listed, self.slopes, strict=True)):
+            trees = [quantity.formula, *(slopes.values() if self.judge else ())]
+            values = evaluate(trees, point, self.spec.format)
+            if values is None:
+                readings += [0, 0, False]
+            elif not slopes:
+                readings += [values[0], 0, True]
+            elif self.judge:
+                gradient = dict(zip(slopes, values[1:], strict=True))
+                readings += [values[0], *self._judged(self.judge, index, values[0], gradient, ready)]
+            else:
+                readings += [values[0], 0, ready and all(map(self._is_learnt, slopes))]
+        return readings
+
+    def _judged(
+        self, judge: Judge, index: int, value: Real, gradient: dict[int, Real], ready: bool
+    ) -> tuple[Real, bool]:
+        """Scaling the gradient spares the judge an overflow, whatever the quantity's unit."""
+        steepest = max(map(abs, gradient.values()))
+        if not abs(value) < steepest * self.series.largest:
+            return 0, False
+        direction = [gradient.get(i, self.core.ZERO) / steepest for i in range(self.n)]
+        deviation = judge.deviation_along(direction)
+        trusted = ready and deviation > 0 and judge.trusts(direction, abs(value) / steepest, deviation, index)
+        return deviation * steepest, trusted
+
+    def _is_learnt(self, index: int) -> bool:
+        if self.pipeline.has_variance:
+            return bool(self.pipeline.variance_of(index) <= self.LEARNT_VARIANCE[index])
+        estimate = self.pipeline.estimate
+        return bool(estimate.state.theta[index] != estimate.THETA0[index])

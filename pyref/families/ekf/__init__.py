@@ -1,0 +1,25 @@
+"""An extended Kalman filter that estimates the true output beside theta, so that sensor noise causes no bias.
+
+docs/theory.md gives its equations, and `flow` the order of its steps.
+"""
+
+from dataclasses import dataclass
+
+from pyref.precision import Real
+from pyref.core.stage import Sample
+
+
+@dataclass(slots=True, kw_only=True)
+class FilterSample(Sample):
+    """`variance` is the one that the coefficients learn with: `noise_variance`, or more for an outlier."""
+
+    learning: bool
+    weight: Real  # of the reading in the output's correction; 0 if it is lost
+    move: Real  # the reading's distance from the last one
+    filter_variance: Real  # of the error if theta is right, in units of the noise's variance
+    leverage: Real  # what the doubt in theta adds to the error's variance
+    noise: Real = None  # the noise's deviation, above its floors
+    noise_variance: Real = None  # of the error if theta is right
+    outlier: bool = False
+    lost_track: bool = False  # the output must start again from the readings
+    ran_away: bool = False

@@ -1,0 +1,160 @@
+"""Bridges lost readings and spikes before a filter can smear them. It looks two samples ahead."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pyref.precision import Real, Vector
+from pyref.core.arithmetic import at_most
+from pyref.core.declarations import Constant, Field, Stored, derived
+from pyref.families.equation.stage import EquationStage
+from pyref.core.stage import Nothing
+from pyref.status import Status
+
+READING_SIZE, RISE_SIZE = 36, 38  # as powers of two, for any input limit
+
+
+@dataclass(slots=True)
+class State:
+    next_reading: Annotated[
+        Vector, Stored("of each signal: the reading that the gate judges next", size=READING_SIZE)
+    ]
+    last_reading: Annotated[Vector, Stored("the one after it", size=READING_SIZE)]
+    passed: Annotated[Vector, Stored("the gate's last output", size=READING_SIZE)]
+    centre: Annotated[Vector, Stored("the output before it, at which the terms are taken", size=READING_SIZE)]
+    rise_after: Annotated[Vector, Stored("the increment from the centre", size=RISE_SIZE)]
+    rise_before: Annotated[Vector, Stored("the increment to the centre", size=RISE_SIZE)]
+    roughness: Annotated[
+        Vector, Stored("how far a reading usually is from the trend", low=0.0, size=RISE_SIZE + 1)
+    ]
+    lost_run: Annotated[int, Stored("samples in a row that had a lost reading")]
+    age: Annotated[int, Stored("samples since the start or a gap")]
+    passed_is_bridged: Annotated[int, Stored("1 if one of the last outputs stands in for a reading")]
+    centre_is_bridged: Annotated[int, Stored("the same, of the centre")]
+
+
+def minmod(first: Real, second: Real) -> Real:
+    """The one of least size, or 0 if their signs differ."""
+    if first > 0 and second > 0:
+        return min(first, second)
+    if first < 0 and second < 0:
+        return max(first, second)
+    return type(first)(0)
+
+
+class Gate(EquationStage[Nothing, State]):
+    LONGEST_BRIDGE = Constant(3, "lost samples in a row; more are a gap")
+    FIRST_OUTPUT_AGE = Constant(3, "the gate has a reading, and the two after it")
+    READY_AGE = Constant(6, "the centre and both increments come from readings")
+    SPIKE = Constant(8.0, "a reading this many roughnesses from its neighbours is a spike")
+    ROUGHNESS_CLIP = Constant(3.0, "no reading counts as more roughnesses than this")
+    ROUGHNESS_GAIN = Constant(1 / 16, "of the roughness's running mean")
+
+    @derived("marks a lost reading; it is past any input limit")
+    def LOST(self) -> float:
+        return self.spec.format.runaway
+
+    @derived("of each signal; one that does not wrap never reaches this")
+    def PERIOD(self) -> tuple[float, ...] | None:
+        return tuple(each.wrap or self.spec.format.largest_term for each in self.model.signals)
+
+    @property
+    def wraps(self) -> bool:
+        return any(signal.wrap for signal in self.model.signals)
+
+    def fields(self) -> list[Field]:
+        vectors = (
+            "next_reading",
+            "last_reading",
+            "passed",
+            "centre",
+            "rise_after",
+            "rise_before",
+            "roughness",
+        )
+        return self.declared(
+            **dict.fromkeys(vectors, self.model.inputs),
+            lost_run=self.LONGEST_BRIDGE,
+            age=self.READY_AGE,
+            passed_is_bridged=not self.model.differentiates and 1,
+            centre_is_bridged=not self.model.differentiates and 1,
+        )
+
+    @property
+    def ready_for_terms(self) -> bool:
+        return bool(self.state.age == self.READY_AGE)
+
+    @property
+    def centre_is_measured(self) -> bool:
+        """Without a derivative, a row that has a stand-in is better left out."""
+        return self.model.differentiates or not self.state.centre_is_bridged
+
+    def admit(self, readings: Vector) -> Status:
+        state, good = self.state, all(map(self.core.usable, readings))
+        in_gap = not good and (state.lost_run == self.LONGEST_BRIDGE or state.age == 0)
+        state.lost_run = 0 if good else min(state.lost_run + 1, self.LONGEST_BRIDGE)
+        state.age = 0 if in_gap else min(state.age + 1, self.READY_AGE)
+        status, bridged = Status.OK if good else Status.BAD_SAMPLE, False
+        for i, reading in enumerate(readings):
+            newest = self.core.flush(reading) if self.core.usable(reading) else self.LOST
+            if state.age == self.FIRST_OUTPUT_AGE:
+                self._start(i, newest)
+            elif state.age > self.FIRST_OUTPUT_AGE and self._pass(i, newest):
+                bridged = True
+                status |= Status.OUTLIER if state.next_reading[i] < self.LOST else Status.OK
+            state.next_reading[i], state.last_reading[i] = state.last_reading[i], newest
+        state.centre_is_bridged, state.passed_is_bridged = state.passed_is_bridged, int(bridged)
+        return status
+
+    def _change(self, i: int, start: Real, end: Real) -> Real:
+        """The short way round, for a signal that wraps."""
+        change, period = end - start, self.PERIOD[i]
+        if self.model.signals[i].wrap and abs(change) > 0.5 * period:
+            return change - period if change > 0 else change + period
+        return change
+
+    def _start(self, i: int, newest: Real) -> None:
+        """At the median of three readings, so that a spike among them does no harm."""
+        state, zero = self.state, self.core.ZERO
+        first, later = state.next_reading[i], (state.last_reading[i], newest)
+        changes = [self._change(i, first, each) if each < self.LOST else zero for each in later]
+        nearer = later[0] if abs(changes[0]) <= abs(changes[1]) else later[1]
+        state.passed[i] = self.core.bounded(nearer if minmod(*changes) != 0 else first)
+        state.rise_after[i] = state.rise_before[i] = zero
+
+    def _pass(self, i: int, newest: Real) -> bool:
+        """Puts out the next reading, or what stands in for it. True for a stand-in."""
+        state = self.state
+        last, reading = state.passed[i], state.next_reading[i]
+        output, bad = reading, not reading < self.LOST
+        if self.model.signals[i].held:
+            output = last if bad else reading
+        else:
+            trend = minmod(state.rise_after[i], state.rise_before[i])
+            second, third = self._ahead(i, newest, trend)
+            bad = bad or self._is_spike(i, self._change(i, last, reading) - trend, second, third)
+            if bad:
+                bend = second / 2 if abs(second) <= abs(third) else third / 3
+                output = self.core.bounded(last + (trend + bend))
+        state.rise_before[i], state.rise_after[i] = state.rise_after[i], self._change(i, last, output)
+        state.centre[i], state.passed[i] = last, output
+        return bad
+
+    def _ahead(self, i: int, newest: Real, trend: Real) -> tuple[Real, Real]:
+        """How far each of the two later readings is from the trend. Each stands in for the other."""
+        last, middle = self.state.passed[i], self.state.last_reading[i]
+        third = self._change(i, last, newest) - 3 * trend if newest < self.LOST else self.core.ZERO
+        second = self._change(i, last, middle) - 2 * trend if middle < self.LOST else (2 * third) / 3
+        return second, third if newest < self.LOST else second
+
+    def _is_spike(self, i: int, surprise: Real, second: Real, third: Real) -> bool:
+        """The part of a surprise that the later readings share is a step, and passes."""
+        roughness, step = self.state.roughness[i], minmod(surprise, minmod(second, third))
+        excess, size = abs(surprise - step), abs(surprise)
+        is_spike = bool(excess > self.SPIKE * roughness and excess > abs(step))
+        if roughness > 0 and size > 0:
+            change = at_most(size, self.ROUGHNESS_CLIP * roughness) - roughness
+            self.state.roughness[i] = roughness + self.ROUGHNESS_GAIN * change
+        elif size > 0 and not is_spike:
+            # One surprise alone may be mere rounding, as after a stand-in.
+            self.state.roughness[i] = max(size, min(abs(second), abs(third)))
+        return is_spike

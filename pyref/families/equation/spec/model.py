@@ -1,0 +1,114 @@
+"""A model that is written as equations, once it is read."""
+
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Literal
+
+from pyref.expressions.algebra import ZERO
+from pyref.expressions.tree import Node, Number
+from pyref.families.regression.polynomials import Model
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    unit: str = ""
+    held: bool = False
+    wrap: float | None = None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    unit: str = ""
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    guess: float | None = None
+    memory: float | None = None
+    tolerance: float | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a term is a formula of: a signal's value or derivative, or an operator that has a memory."""
+
+    name: str  # how it is written, such as ddt(q)
+    kind: Literal["value", "ddt", "ddt2", "sign", "delay", "lag", "integral"]
+    signal: int = 0  # for a value or a derivative
+    operand: Node = ZERO  # for an operator: a formula of earlier sources
+    amount: float = 0.0  # a delay's samples, or a lag's seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class EquationModel(Model):
+    """Each equation is a row: a term for each parameter, and last the target that their sum must equal."""
+
+    equations: tuple[str, ...]  # as the user wrote them
+    signals: tuple[Signal, ...]
+    parameters: tuple[Parameter, ...]
+    sources: tuple[Source, ...]
+    rows: tuple[tuple[Node, ...], ...]
+    linear: bool  # if not, the rows are linearised, so they are formulas of the parameters too
+    weights: tuple[float, ...]
+    bandwidth: float  # in Hz, or cycles in a sample without a sample time; 0 for no filter
+    stride: int  # samples from one update to the next
+
+    @property
+    def n(self) -> int:
+        return len(self.parameters)
+
+    @property
+    def inputs(self) -> int:
+        return len(self.signals)
+
+    @property
+    def readings(self) -> int:
+        return 0
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return tuple(signal.name for signal in self.signals)
+
+    @cached_property
+    def terms(self) -> tuple[Node, ...]:
+        """Those of all rows that are not 0, each once."""
+        return tuple(dict.fromkeys(term for row in self.rows for term in row if term != ZERO))
+
+    @cached_property
+    def differentiates(self) -> bool:
+        return any(source.kind in ("ddt", "ddt2") for source in self.sources)
+
+    @cached_property
+    def has_dynamics(self) -> bool:
+        return any(source.kind != "value" for source in self.sources)
+
+    def equations_with(self, index: int) -> list[int]:
+        return [equation for equation, row in enumerate(self.rows) if row[index] != ZERO]
+
+    def is_offset(self, index: int) -> bool:
+        """Whether a parameter multiplies nothing that varies."""
+        return all(isinstance(row[index], Number) for row in self.rows)
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """What loads as this model again."""
+        several = len(self.equations) > 1
+        model = {
+            "kind": self.kind,
+            "equation": self.equations if several else self.equations[0],
+            "bandwidth": self.bandwidth or False,
+        }
+        return {
+            "model": model | ({"weights": self.weights} if several else {}),
+            "signals": {signal.name: _written(signal) for signal in self.signals},
+            "parameters": {parameter.name: _written(parameter) for parameter in self.parameters},
+        }
+
+
+def _written(entry: Signal | Parameter) -> str | dict[str, Any]:
+    values = ((key.name, getattr(entry, key.name), key.default) for key in fields(entry)[1:])
+    given = {name: value for name, value, default in values if value != default}
+    return given if given.keys() - {"unit"} else entry.unit
