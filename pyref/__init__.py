@@ -1,11 +1,11 @@
 """The Python reference of estigen. The names in `__all__`, and those of `pyref.batch`, are public."""
 
-from pyref.errors import EstigenError
 from pyref.core.estimator import Estimator
 from pyref.core.oracle import Oracle
 from pyref.core.result import Reading, Result
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError
 from pyref.load import SpecSource, load_spec
-from pyref.spec.resolved import Spec
 from pyref.status import Status
 from pyref.units import ClippingWarning
 

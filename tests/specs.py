@@ -4,7 +4,7 @@ import codegen
 import pyref
 from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import scenarios
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 
 ARX = {"kind": "arx", "na": 2, "nb": 2, "nk": 1}
 ARMAX = {"kind": "armax", "na": 1, "nb": 1, "nc": 2}

@@ -9,7 +9,8 @@ import pytest
 from jinja2 import nodes
 
 from codegen.emit.render.module import module_files
-from pyref.families.regression.kinds import KINDS, Choice
+from pyref.core.kind import Choice
+from pyref.families import KINDS
 from tests.specs import VARIANTS, make, typical
 from tests.support import ROOT
 

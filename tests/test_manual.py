@@ -17,7 +17,7 @@ import pyref
 from codegen.cli.list import described_keys
 from codegen.cli.new import presets
 from pyref import batch
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests.specs import ARX, make
 from tests.support import ROOT, estigen, tool
 

@@ -16,9 +16,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from codegen.emit.version import installed_version
 from pyref.errors import EstigenError
 from pyref.units import ClippingWarning
+from pyref.version import __version__
 
 COMMANDS = {
     "new": "write a spec from a preset, such as battery or axis",
@@ -76,7 +76,7 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
         epilog=_EXIT_CODES,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"estigen {installed_version()}")
+    parser.add_argument("--version", action="version", version=f"estigen {__version__}")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     chosen = next((argument for argument in arguments if not argument.startswith("-")), None)

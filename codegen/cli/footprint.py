@@ -23,8 +23,8 @@ from codegen.emit.options import UnsuitableTargetError
 from codegen.prove.footprint import Footprint, measure
 from codegen.prove.targets.cores import CORES, find_core
 from pyref import EstigenError, Spec
-from pyref.errors import MissingToolError
 from pyref.core.script import Op, Script
+from pyref.errors import MissingToolError
 
 # --max-NAME: the field that it limits, and what that is
 _GATES = {

@@ -47,18 +47,16 @@ def execute(args: argparse.Namespace) -> Outcome:
         raise EstigenError(f"{args.output} is a file, but -o takes a folder")
     files = {args.output / name: content for name, content in generate(spec, args.format, options).items()}
     present = {path: _read(path) for path in files}
-    stale = [
-        path
-        for path, old in present.items()
-        if old is None or stamp.normalised(old) != stamp.normalised(files[path])
-    ]
+    stale = [path for path, old in present.items() if old is None or not stamp.is_same(old, files[path])]
     warnings = list(neighbours.warnings_for(spec, args.output, {path: present[path] for path in stale}))
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    data = {"files": list(map(str, files)), "stale": list(map(str, stale)), "warnings": warnings}
+    data = {"files": list(map(str, files)), "warnings": warnings}
     if args.check:
         lines = [f"{path}: {'missing' if present[path] is None else 'stale'}" for path in stale]
-        return Outcome("\n".join(lines) or "up to date", data, passed=not stale)
+        return Outcome(
+            "\n".join(lines) or "up to date", data | {"stale": list(map(str, stale))}, passed=not stale
+        )
 
     for path in stale:
         neighbours.check_owner(path, present[path], spec.name)
@@ -66,7 +64,8 @@ def execute(args: argparse.Namespace) -> Outcome:
     for path in stale:
         with replacing(path) as draft:
             draft.write_bytes(files[path])
-    return Outcome("\n".join(f"{'wrote' if path in stale else 'unchanged'} {path}" for path in files), data)
+    lines = [f"{'wrote' if path in stale else 'unchanged'} {path}" for path in files]
+    return Outcome("\n".join(lines), data | {"written": list(map(str, stale)), "stale": []})
 
 
 def _fmi_version(text: str) -> int:

@@ -3,81 +3,70 @@
 examples:
   estigen list
   estigen list huber
+  estigen list equation
 """
 
 import argparse
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from codegen.cli.outcome import Outcome
 from codegen.emit.formats import FORMATS
 from codegen.prove.targets import TARGETS
-from pyref.families.regression.keys import FIXED_SECTIONS, SECTIONS
-from pyref.families.regression.kinds import FIXED_KINDS, KINDS
+from pyref.core.notation import Notation
+from pyref.families import KINDS, NOTATIONS, USUAL
+from pyref.load import NAMED_TABLES
 from pyref.precision import PRECISIONS
-from pyref.families.equation.spec.tables import ENTRY_KEYS, MEMORY, MODEL_KEYS
-from pyref.spec.key import Derived, Key
+from pyref.spec.key import Derived
+from pyref.spec.sections import Sections
 from pyref.spec.text import toml_value
 
-_FIXED_KEYS = FIXED_SECTIONS | {"": (), "model": tuple(key for key in FIXED_SECTIONS["model"] if key.section)}
-_NAMED_TABLES = {
-    "[signals]": "what firmware passes to an equation model, in this order: a unit, or a table",
-    "[parameters]": "what an equation model estimates: a unit, or a table",
-    "[constants]": "numbers for expressions to use, such as radius = 0.3",
-    "[outputs]": 'quantities to read, such as tau = { value = "-sample_time/log(-a1)", unit = "s" }',
-}
-_EQUATION_KEYS = {
-    "model": MODEL_KEYS,
-    "estimator": (MEMORY,),
-    **{f"{table}.NAME": keys for table, keys in ENTRY_KEYS.items()},
-}
+_OTHERS = {name: notation for name, notation in NOTATIONS.items() if notation is not USUAL}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "kind", nargs="?", type=str.lower, choices=KINDS, metavar="KIND", help="only this estimator's keys"
+        "kind",
+        nargs="?",
+        type=str.lower,
+        choices=[*KINDS, *_OTHERS],
+        metavar="KIND",
+        help=f"only the keys of this estimator, or of {' or '.join(_OTHERS)}",
     )
 
 
 def execute(args: argparse.Namespace) -> Outcome:
-    kinds = {name: kind for name, kind in KINDS.items() if args.kind in (None, name)}
-    keys = list(described_keys(args.kind))
-    parts = [
-        _table("Estimators", ((name, kind.summary, ", ".join(kind.models)) for name, kind in kinds.items()))
-    ]
-    parts.append(_keys_text("Keys (ranges are float32's)", keys))
-    fixed_keys = []
-    if args.kind in (None, *FIXED_KINDS):
-        fixed_keys = list(described_keys(args.kind, _FIXED_KEYS))
-        parts.append(
-            _keys_text(
-                'With precision = "fixed", the only keys beside the top ones and the model\'s shape',
-                fixed_keys,
-            )
-        )
+    chosen = _OTHERS.get(args.kind)
+    kind: Any = None if chosen else args.kind
+    kinds = {name: each for name, each in (chosen or USUAL).kinds.items() if kind in (None, name)}
+    rows = ((name, each.summary, ", ".join(each.models)) for name, each in kinds.items())
+    parts, keys = [_table("Estimators", rows)], {}
+    for notation in (USUAL, *_OTHERS.values()):
+        # An estimator's name stands for the same one only among the models that it serves.
+        has_kind = kind in notation.kinds and notation.kinds[kind].models == KINDS[kind].models
+        is_shown = notation is chosen or has_kind or not args.kind
+        listed = list(described_keys(kind, _own_sections(notation))) if is_shown else []
+        keys["keys" if notation is USUAL else f"{notation.name}_keys"] = listed
+        parts += [_keys_text(notation.title, listed)] * is_shown
     targets = {name: target.summary for name, target in TARGETS.items()}
     formats = {name: row.summary for name, row in FORMATS.items()}
-    equation_keys = [] if args.kind else list(described_keys(None, _EQUATION_KEYS))
     if not args.kind:
-        parts.append(
-            _keys_text(
-                "An equation model has these in place of the model's and the estimator's", equation_keys
-            )
-        )
-        parts.append(_table("Tables whose keys are your own names", _NAMED_TABLES.items()))
+        tables = ((f"[{name}]", table.doc) for name, table in NAMED_TABLES.items())
+        parts.append(_table("Tables whose keys are your own names", tables))
         parts += [_table("Targets (--on)", targets.items()), _table("Formats (--format)", formats.items())]
-    estimators = {name: {"summary": kind.summary, "models": kind.models} for name, kind in kinds.items()}
+    estimators = {name: {"summary": each.summary, "models": each.models} for name, each in kinds.items()}
     return Outcome(
-        "\n\n".join(parts),
-        {
-            "estimators": estimators,
-            "keys": keys,
-            "fixed_keys": fixed_keys,
-            "equation_keys": equation_keys,
-            "targets": targets,
-            "formats": formats,
-        },
+        "\n\n".join(parts), {"estimators": estimators, **keys, "targets": targets, "formats": formats}
     )
+
+
+def _own_sections(notation: Notation) -> Sections:
+    """Without the keys at the top and of the model's shape, which are listed once."""
+    if notation is USUAL:
+        return notation.sections
+    shape = tuple(key for key in notation.sections["model"] if key not in USUAL.sections["model"])
+    entries = {f"{name}.NAME": table.entry_keys for name, table in notation.named_tables.items()}
+    return {**notation.sections, "": (), "model": shape, **entries}
 
 
 def _keys_text(title: str, keys: Iterable[dict[str, Any]]) -> str:
@@ -92,9 +81,7 @@ def _keys_text(title: str, keys: Iterable[dict[str, Any]]) -> str:
     return "\n".join(lines)
 
 
-def described_keys(
-    kind: str | None = None, sections: Mapping[str, tuple[Key, ...]] = SECTIONS
-) -> Iterator[dict[str, Any]]:
+def described_keys(kind: str | None = None, sections: Sections = USUAL.sections) -> Iterator[dict[str, Any]]:
     for section, keys in sections.items():
         for key in keys:
             if kind and (section not in ("estimator", "guards") or (key.only and kind not in key.only)):

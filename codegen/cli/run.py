@@ -28,8 +28,8 @@ from codegen.study.report.history import History
 from codegen.study.report.tally import Tally
 from codegen.study.verdict.verdict import Verdict
 from pyref import EstigenError, Estimator, Spec, load_spec
-from pyref.precision import Array
 from pyref.core.script import Op
+from pyref.precision import Array
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyref import EstigenError, Spec, load_spec
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from pyref.spec.text import parse_toml, read_spec_file
 
 OF_ANY_SHAPE = ("offset", "highpass", "u_scale", "y_scale")  # the keys of [model] that give no orders

@@ -33,9 +33,9 @@ from codegen.study.tune.choices import Choices
 from codegen.study.tune.proposal import Fits, Proposal, Ranked
 from codegen.study.verdict.doubt import wrong_sample_time
 from pyref import EstigenError, load_spec
-from pyref.families.regression.keys import find_key
-from pyref.precision import PRECISIONS, Array
+from pyref.families import USUAL
 from pyref.families.equation.spec.tables import is_equation
+from pyref.precision import PRECISIONS, Array
 
 _Tuned = tuple[Outcome, str, list[str]]  # what to print, the spec's text, and the warnings
 
@@ -144,7 +144,7 @@ def _test_log(args: argparse.Namespace, given: dict[str, Any]) -> Samples | None
 
 
 def _with_sample_time(given: dict[str, Any], samples: Samples) -> dict[str, Any]:
-    low, high = find_key("", "sample_time").limits(PRECISIONS["float64"])
+    low, high = USUAL.key("", "sample_time").limits(PRECISIONS["float64"])
     logged = samples.log.sample_time or 0
     return given | {"sample_time": logged} if "sample_time" not in given and low <= logged <= high else given
 

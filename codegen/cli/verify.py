@@ -26,8 +26,8 @@ from codegen.prove.verify import Verdict, verify
 from codegen.prove.verify.scenarios import scenarios
 from codegen.prove.verify.sources import banner_keys, outdated, read_sources
 from pyref import EstigenError, Spec, load_spec
-from pyref.errors import MissingToolError
 from pyref.core.script import Op, Script
+from pyref.errors import MissingToolError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,8 +11,8 @@ from codegen.emit.render.engine import render
 from codegen.emit.render.module import c_source, harness_files, module_files
 from codegen.emit.stamp import STAMP
 from codegen.emit.toolchain import Command
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError, MissingToolError
-from pyref.spec.resolved import Spec
 
 
 @dataclass(frozen=True)

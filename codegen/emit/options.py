@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError
-from pyref.spec.resolved import Spec
 
 
 class UnsuitableTargetError(EstigenError):

@@ -1,7 +1,9 @@
 """The mark by which estigen knows a file that it wrote, and whether it has been edited since."""
 
 import hashlib
+import io
 import re
+import zipfile
 from pathlib import Path
 
 from pyref.errors import EstigenError
@@ -9,11 +11,27 @@ from pyref.errors import EstigenError
 # A generated file holds this in a comment. Sealing replaces the zeros with a digest of the file.
 STAMP = "estigen:" + "0" * 16
 _PATTERN = re.compile(rb"estigen:[0-9a-f]{16}")
+_VERSION = re.compile(rb'(?:(?<=enerated by estigen)|(?<=generationTool="estigen)) \d[\w.+]*\w')
 
 
 def normalised(content: bytes) -> bytes:
-    """Version control may have changed the line endings."""
-    return content.replace(b"\r\n", b"\n")
+    """Without what may differ in a file that is up to date: its line endings, and estigen's version."""
+    return _VERSION.sub(b"", content.replace(b"\r\n", b"\n"))
+
+
+def is_same(old: bytes, new: bytes) -> bool:
+    """Whether a file is up to date. An archive goes by its members, as its own checksums hold the version."""
+    if not new.startswith(b"PK"):
+        return normalised(old) == normalised(new)
+    return is_unedited(old) and _members(old) == _members(new)
+
+
+def _members(archive: bytes) -> dict[str, bytes] | None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(archive)) as zipped:
+            return {name: normalised(zipped.read(name)) for name in zipped.namelist()}
+    except zipfile.BadZipFile:
+        return None
 
 
 def sealed(content: bytes) -> bytes:

@@ -15,8 +15,8 @@ from pathlib import Path
 from codegen.emit import toolchain
 from codegen.emit.render.engine import render
 from codegen.emit.render.module import module_files
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError, MissingToolError
-from pyref.spec.resolved import Spec
 
 _COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 _PROTOTYPE = re.compile(r"^\w[\w ]*[ *](\w+)\(([^()]*)\);", re.MULTILINE)

@@ -1,5 +1,5 @@
-"""The stages that a sample passes through. Each has a template of the same path in codegen/templates.
+"""What every family of models uses: stages, the pipeline that holds them, and the oracle that runs it.
 
-They fix the order of operations, and use only + - * /, square root, absolute value and comparisons on
-scalars of the chosen precision.
+Stages fix the order of operations, and use only + - * /, square root, absolute value and comparisons on
+scalars of the chosen precision. A stage's template has the same path in codegen/templates.
 """

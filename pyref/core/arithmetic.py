@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any
 
-from pyref.precision import Real, Vector
-from pyref.spec.key import Derived
 from pyref.core.declarations import Constant, derived, guard_setting
 from pyref.core.stage import Nothing, Stage
+from pyref.precision import Real, Vector
+from pyref.spec.key import Derived
 
 _LIMIT = Derived("1e9; 1e30 in float64", lambda known: 1e9 if known["precision"] == "float32" else 1e30)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 def awkward_values(spec: Spec) -> list[float]:

@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from pyref.spec.key import Key
-
-if TYPE_CHECKING:
-    from pyref.spec.resolved import Spec
+from pyref.spec.resolved import Resolved
 
 # In a settings dataclass: `c: Annotated[Real, setting("number", 1.345, "the threshold", ...)]`.
 setting = partial(Key, "", section="estimator")
@@ -58,7 +56,7 @@ class Field(Stored):
         """Of a packed triangle."""
         return math.isqrt(2 * self.count)
 
-    def limits(self, spec: "Spec") -> tuple[float | None, float | None]:
+    def limits(self, spec: Resolved) -> tuple[float | None, float | None]:
         """What restore accepts of each value. None is any finite number."""
         if self.integer:
             return 0, self.largest
@@ -67,7 +65,7 @@ class Field(Stored):
         return low, size if self.high is None else self.high
 
 
-def is_guarded(spec: "Spec") -> bool:
+def is_guarded(spec: Resolved) -> bool:
     """Whether the guards bound every number of the state."""
     return all(spec.guards.get(guard, True) for guard in ("runaway", "p_max"))
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.declarations import GUARDED_SIZE, Field, Stored, derived, setting
 from pyref.core.stage import Stage
+from pyref.precision import Real, Vector
 
 
 @dataclass(frozen=True)

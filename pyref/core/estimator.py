@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyref.core import image
-from pyref.errors import EstigenError
 from pyref.core.layout import state_dtype
-from pyref.precision import Array, Real
 from pyref.core.result import Reading, Result, readings
+from pyref.core.sample import as_table
 from pyref.core.script import Op, Script, Trace, operations
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError
+from pyref.precision import Array, Real
 from pyref.status import Status
 from pyref.units import ClippingWarning
 
@@ -39,17 +40,17 @@ class Estimator(ABC):
 
     def update(self, u: Inputs = None, y: ArrayLike | None = None, z: ArrayLike | None = None) -> Status:
         """Learn from one sample. A model with no input takes `update(y)`, and an equation its signals."""
-        return Status(int(self._call(Op.UPDATE, *self._sample(u, y), self._instruments(z)).status[0]))
+        return Status(int(self._call(Op.UPDATE, self._sample(u, y), self._instruments(z)).status[0]))
 
     def hold(self, u: Inputs = None, y: ArrayLike | None = None) -> Status:
         """Advance the delay lines, and learn nothing."""
-        return Status(int(self._call(Op.HOLD, *self._sample(u, y)).status[0]))
+        return Status(int(self._call(Op.HOLD, self._sample(u, y)).status[0]))
 
     def predict(self, u: ArrayLike | None = None) -> Real:
         """The y that the next update will compare with."""
-        if not self.spec.pipeline.predicts:
+        if not self.spec.pipeline.sample.predicts:
             raise EstigenError("an equation model has no predict")
-        values = self._call(Op.PREDICT, _table("u", u, self.spec.model.inputs, 1)).values[0]
+        values = self._call(Op.PREDICT, as_table("u", u, self.spec.model.inputs, 1)).values[0]
         return self._per_output(values)
 
     def theta(self) -> Array:
@@ -70,7 +71,7 @@ class Estimator(ABC):
         return readings(self.spec, self._call(Op.READ).values[0]) if self.spec.quantities else {}
 
     def set_theta(self, theta: ArrayLike) -> bool:
-        return bool(self._call(Op.SET_THETA, _table("theta", theta, self.spec.n, 1)).status[0])
+        return bool(self._call(Op.SET_THETA, as_table("theta", theta, self.spec.n, 1)).status[0])
 
     def set_forgetting(self, forgetting: float) -> bool:
         return self._tune("forgetting", forgetting)
@@ -114,8 +115,8 @@ class Estimator(ABC):
     ) -> Result:
         """Update once for each row, going on from the present state."""
         spec, model = self.spec, self.spec.model
-        inputs, outputs = self._sample(u, y, None)
-        script = Script.of(spec, Op.UPDATE, inputs, outputs, self._instruments(z, len(outputs)))
+        samples = self._sample(u, y, None)
+        script = Script.of(spec, Op.UPDATE, samples, self._instruments(z, len(samples)))
         others = [Op.VARIANCE] * bool(variance) + [Op.READ] * bool(quantities and spec.quantities)
         for op in others:
             self._require(op)
@@ -159,58 +160,19 @@ class Estimator(ABC):
     def _tune(self, knob: str, value: float) -> bool:
         if knob != self.spec.pipeline.knob:
             raise EstigenError(f"{self.spec.kind} has no {knob} to set")
-        return bool(self._call(Op.TUNE, _table(knob, value, 1, 1)).status[0])
+        return bool(self._call(Op.TUNE, as_table(knob, value, 1, 1)).status[0])
 
-    def _sample(self, u: Any, y: Any, steps: int | None = 1) -> tuple[Array, Array]:
-        model = self.spec.model
-        if model.signal_names:
-            signals = _signals(model.signal_names, u, y, steps)
-            return signals, signals[:, :0]
-        if not model.inputs and y is None:
-            u, y = None, u
-        outputs = _table("y", y, model.outputs, steps)
-        inputs = _table("u" if model.dynamic else "x", u, model.inputs, len(outputs))
-        if self.spec.format.integral and self.spec.pipeline.units.clipped(np.hstack([inputs, outputs])).any():
+    def _sample(self, u: Any, y: Any, steps: int | None = 1) -> Array:
+        columns = self.spec.pipeline.sample.columns(u, y, steps)
+        if self.spec.pipeline.units.clipped(columns).any():
             warnings.warn(
                 "a sample past model.u_scale or model.y_scale was clipped", ClippingWarning, stacklevel=3
             )
-        return inputs, outputs
+        return columns
 
     def _instruments(self, z: Any, steps: int = 1) -> Array:
-        return _table("z", z, self.spec.instruments, steps)
+        return as_table("z", z, self.spec.instruments, steps)
 
     def _per_output(self, values: Array) -> Any:
         outputs, values = self.spec.model.outputs, self.spec.pipeline.units.decode_output(values)
         return values[0] if outputs == 1 else values[:outputs]
-
-
-def _signals(names: tuple[str, ...], given: Any, y: Any, steps: int | None) -> Array:
-    """An equation's signals, by name or in the spec's order."""
-    if y is not None:
-        raise EstigenError(
-            f"an equation has no y. Pass all its signals in one dict or list: {', '.join(names)}"
-        )
-    if not isinstance(given, Mapping):
-        return _table("the list of signals", given, len(names), steps)
-    if set(given) != set(names):
-        raise EstigenError(f"the signals are {', '.join(names)}, not {', '.join(map(str, given))}")
-    steps = len(_table(names[0], given[names[0]], 1, steps))
-    return np.hstack([_table(name, given[name], 1, steps) for name in names])
-
-
-def _table(name: str, values: Any, width: int, steps: int | None) -> Array:
-    """The values as `steps` rows of `width`; with steps None, as many rows as they have."""
-    if values is None:
-        if width:
-            raise EstigenError(f"{name} is missing")
-        return np.zeros((steps or 0, 0))
-    try:
-        array = np.asarray(values)
-        array = array if array.dtype.kind == "f" else array.astype(np.float64, casting="same_kind")
-    except (TypeError, ValueError):
-        raise EstigenError(f"{name} must be an array of real numbers") from None
-    if steps is None:
-        steps = len(array) if array.ndim else 1
-    if array.size != steps * width or (steps > 1 and width and len(array) != steps):
-        raise EstigenError(f"{name} has the shape {array.shape}, but needs {steps} x {width} values")
-    return array.reshape(steps, width)

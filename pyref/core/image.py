@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pyref.core.layout import layout_fingerprint, state_dtype
-from pyref.precision import Array
-from pyref.spec.resolved import Spec
 from pyref.core.arithmetic import at
 from pyref.core.declarations import Field
+from pyref.core.layout import layout_fingerprint, state_dtype
+from pyref.core.spec import Spec
+from pyref.precision import Array
 
 IMAGE_VERSION = 1
 IMAGE_TAG = int.from_bytes(b"EG" + IMAGE_VERSION.to_bytes(2, "little"), "little")

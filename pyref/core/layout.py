@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 def state_dtype(spec: Spec) -> np.dtype[Any]:
@@ -18,8 +18,6 @@ def state_dtype(spec: Spec) -> np.dtype[Any]:
 
 def layout_fingerprint(spec: Spec) -> int:
     """Equal for two specs when the state of one means the same to the other. Stored images hold it."""
-    model, variant = spec.model, spec.pipeline.variant
-    shape = [model.kind, model.regressors, model.outputs, model.na, model.nc, model.nd, model.nf]
     fields = [f"{field.name}:{field.count}" for field in spec.pipeline.fields if field.saved]
-    parts = [spec.precision, spec.kind, *variant, *shape, *model.nb, *model.nk, model.offset, *fields]
+    parts = [spec.precision, spec.kind, *spec.pipeline.variant, *spec.model.stored_shape(), *fields]
     return zlib.crc32(" ".join(map(str, parts)).encode())

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from pyref.core import image, selftest
+from pyref.core import image
 from pyref.core.estimator import Estimator
-from pyref.families.regression.kinds import compose
-from pyref.precision import Array, Vector
 from pyref.core.script import Op, Script, Trace, read_width
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.precision import Array, Vector
 
 
 class Oracle(Estimator):
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        self._pipeline = compose(spec)
+        self._pipeline = spec._compose(spec)
         self._pipeline.init()
 
     def _restore(self, saved: bytes) -> bool:
@@ -74,22 +73,3 @@ class Oracle(Estimator):
                 break
             (integers if field.integer else reals).extend(stage.values(field))
         return np.array(reals, dtype).tobytes() + np.array(integers, "<i4").tobytes()
-
-
-def selftest_seed(spec: Spec) -> int:
-    """One whose samples take each output into its domain, or as many as any does. Only there is it tested."""
-    best, fewest = selftest.SEEDS[0], len(spec.outputs)
-    for seed in selftest.SEEDS if spec.outputs else ():
-        values = known_answer(spec, seed)[:, -3 * len(spec.outputs) :: 3]
-        if (untested := int((values == 0).all(axis=0).sum())) < fewest:
-            best, fewest = seed, untested
-        if not fewest:
-            break
-    return best
-
-
-def known_answer(spec: Spec, seed: int) -> Array:
-    """Theta, the residual and what `read` gives after each step of the self-test, as a row for each."""
-    width = (spec.n + spec.model.outputs) * spec.format.dtype.itemsize
-    trace = Oracle(spec)._replay(selftest.script(spec, seed).each_followed_by(Op.READ), width)
-    return np.column_stack([trace.states.view(spec.format.dtype), trace.values[:, : read_width(spec)]])[1::2]

@@ -5,15 +5,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 
+from pyref.core.arithmetic import Arithmetic
+from pyref.core.declarations import NamedNumber, derived
+from pyref.core.estimate import Estimate
+from pyref.core.outputs import with_outputs
+from pyref.core.stage import Needs, Nothing, Stage
 from pyref.expressions.algebra import derivative
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.quantity import Quantity
 from pyref.expressions.series import Series, series
 from pyref.expressions.tree import Name, Node, names
 from pyref.precision import Real, Vector
-from pyref.spec.outputs import with_outputs
-from pyref.core.declarations import NamedNumber, derived
-from pyref.core.stage import Nothing, Stage
 
 _COLD_VARIANCE = 1e4
 
@@ -34,6 +36,8 @@ class Judge(ABC):
 
 
 class Quantities(Stage[Nothing, Nothing]):
+    core, estimate = Needs(Arithmetic), Needs(Estimate)
+
     @derived("a parameter is not learnt while its variance is above this")
     def LEARNT_VARIANCE(self) -> tuple[float, ...] | None:
         """Half of a cold start's. A warm start's p0 is as low as the variance will ever be."""
@@ -132,5 +136,4 @@ class Quantities(Stage[Nothing, Nothing]):
     def _is_learnt(self, index: int) -> bool:
         if self.pipeline.has_variance:
             return bool(self.pipeline.variance_of(index) <= self.LEARNT_VARIANCE[index])
-        estimate = self.pipeline.estimate
-        return bool(estimate.state.theta[index] != estimate.THETA0[index])
+        return bool(self.estimate.state.theta[index] != self.estimate.THETA0[index])

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pyref.core.spec import Spec
 from pyref.precision import Array, Real
-from pyref.spec.resolved import Spec
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,4 @@ class Result:
 
     def to_scipy(self) -> Any:
         """The last estimate as a scipy.signal system."""
-        from pyref.analysis import to_scipy
-
-        return to_scipy(self.spec, self.theta[-1])
+        return self.spec.pipeline.to_scipy(self.theta[-1], self.spec.sample_time)

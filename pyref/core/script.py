@@ -5,8 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 
 class Op(IntEnum):
@@ -39,7 +39,7 @@ def operations(spec: Spec) -> frozenset[Op]:
 
 
 def sample_width(spec: Spec) -> int:
-    return spec.model.inputs + spec.model.readings + spec.instruments
+    return spec.pipeline.sample.width
 
 
 def row_width(spec: Spec) -> int:
@@ -62,7 +62,7 @@ class Script:
     @classmethod
     def of(cls, spec: Spec, op: Op, *columns: Array) -> "Script":
         """One call for each row of the 2-D arrays, which stand side by side; a single call without any."""
-        if columns and spec.format.integral:
+        if columns:
             units = spec.pipeline.units
             encode = {Op.SET_THETA: units.encode_theta, Op.TUNE: units.encode_knob}.get(
                 op, units.encode_samples

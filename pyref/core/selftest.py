@@ -1,56 +1,90 @@
 """The known-answer run that a module repeats on its target."""
 
+from abc import ABC, abstractmethod
+from functools import cached_property
+
 import numpy as np
 
+from pyref.core.oracle import Oracle
+from pyref.core.script import Op, Script, Trace, read_width, sample_width
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.core.script import Op, Script, sample_width
-from pyref.spec.resolved import Spec
 from pyref.status import Status
-
-# A Lehmer generator whose products fit in 31 bits, so that a PLC can run it too.
-MULTIPLIER, MODULUS = 171, 30269
-SEEDS = range(1, MODULUS, 1900)  # the first, unless it leaves some output undefined throughout
-PROBE = 0.7, 5000.0  # a factor on the residual, and a term in units of the amplitude
-HASH_START, HASH_PRIME = 2166136261, 16777619  # FNV-1a, a word at a time
 
 
 def steps(spec: Spec) -> int:
     """Past the warm-up and the delays, but short where each step is long."""
-    delay = min(max(spec.model.nk, default=0), 200)
-    return delay + spec.pipeline.selftest_samples
+    return min(spec.model.input_delay, 200) + spec.pipeline.selftest_samples
 
 
-def centre(spec: Spec) -> int:
-    """What is taken off each of the generator's integers."""
-    return MODULUS // 2 if spec.pipeline.selftest_is_signed else 0
+class SelfTest(ABC):
+    """The template of a module's self-test reads its numbers from this."""
+
+    HASH_START, HASH_PRIME = 2166136261, 16777619  # FNV-1a, a word at a time
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.steps = spec, steps(spec)
+
+    @abstractmethod
+    def digest(self) -> int:
+        """What the module's hash must come to."""
+
+    def _replayed(self, script: Script) -> Trace:
+        """With theta and the residual after each call."""
+        spec = self.spec
+        return Oracle(spec)._replay(script, (spec.n + spec.model.outputs) * spec.format.dtype.itemsize)
+
+    def _hash(self, words: Array) -> int:
+        result = self.HASH_START
+        for word in words.ravel().tolist():
+            result = (result ^ word) * self.HASH_PRIME % 2**32
+            result ^= result >> 15
+        return result
 
 
-def amplitude(spec: Spec) -> float:
-    """Scales the generator's centred integers to at most 1, and inside the input limit."""
-    return float(0.9 * min(1.0, spec.guards["input_limit"]) / (MODULUS - 1 - centre(spec)))
+class FloatSelfTest(SelfTest):
+    # A Lehmer generator whose products fit in 31 bits, so that a PLC can run it too.
+    MULTIPLIER, MODULUS = 171, 30269
+    SEEDS = range(1, MODULUS, 1900)
+    CENTRE = MODULUS // 2  # what is taken off each of the generator's integers
+    PROBE = 0.7, 5000.0  # a factor on the residual, and a term in units of the amplitude
 
+    @property
+    def amplitude(self) -> float:
+        """Scales the generator's centred integers to at most 1, and inside the input limit."""
+        return float(0.9 * min(1.0, self.spec.guards["input_limit"]) / (self.MODULUS - 1 - self.CENTRE))
 
-def script(spec: Spec, seed: int) -> Script:
-    """Each step draws u, then y, then z."""
-    width = sample_width(spec)
-    draws = []
-    for _ in range(steps(spec) * width):
-        seed = seed * MULTIPLIER % MODULUS
-        draws.append(seed - centre(spec))
-    real = spec.format.dtype.type
-    return Script.of(spec, Op.UPDATE, np.array(draws, real).reshape(-1, width) * real(amplitude(spec)))
+    @cached_property
+    def seed(self) -> int:
+        """One whose samples take each output into its domain, or as many as any seed does."""
+        outputs = len(self.spec.outputs)
+        best, fewest = self.SEEDS[0], outputs
+        for seed in self.SEEDS if outputs else ():
+            values = self.known_answer(seed)[:, -3 * outputs :: 3]
+            if (untested := int((values == 0).all(axis=0).sum())) < fewest:
+                best, fewest = seed, untested
+            if not fewest:
+                break
+        return best
 
+    def known_answer(self, seed: int) -> Array:
+        """Theta, the residual and what `read` gives after each step, as a row for each."""
+        spec, trace = self.spec, self._replayed(self._script(seed).each_followed_by(Op.READ))
+        return np.hstack([trace.states.view(spec.format.dtype), trace.values[:, : read_width(spec)]])[1::2]
 
-def digest(spec: Spec, answer: Array) -> int:
-    """A hash of every bit of the answer and the probe after each step, and of a NaN's status."""
-    probe = answer[:, spec.n] * PROBE[0] + PROBE[1] * amplitude(spec)
-    values = np.ascontiguousarray(np.column_stack([answer, probe]))
-    return hash_of(values.view("<u4")) ^ int(Status.BAD_SAMPLE)
+    def digest(self) -> int:
+        """Of every bit of the answer and the probe after each step, and of a NaN's status."""
+        answer = self.known_answer(self.seed)
+        probe = answer[:, self.spec.n] * self.PROBE[0] + self.PROBE[1] * self.amplitude
+        values = np.ascontiguousarray(np.column_stack([answer, probe]))
+        return self._hash(values.view("<u4")) ^ int(Status.BAD_SAMPLE)
 
-
-def hash_of(words: Array) -> int:
-    result = HASH_START
-    for word in words.ravel().tolist():
-        result = (result ^ word) * HASH_PRIME % 2**32
-        result ^= result >> 15
-    return result
+    def _script(self, seed: int) -> Script:
+        """Each step draws a whole row, in its order."""
+        width, real, draws = sample_width(self.spec), self.spec.format.dtype.type, []
+        for _ in range(self.steps * width):
+            seed = seed * self.MULTIPLIER % self.MODULUS
+            draws.append(seed - self.CENTRE)
+        return Script.of(
+            self.spec, Op.UPDATE, np.array(draws, real).reshape(-1, width) * real(self.amplitude)
+        )

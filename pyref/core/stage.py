@@ -1,20 +1,17 @@
-"""What every stage has, and the sample that they hand on."""
+"""What every stage has, and what it may ask of the others."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, Generic, TypeVar, get_args, get_origin, get_type_hints
 
-from pyref.expressions.quantity import Quantity
+from pyref.core.declarations import COUNTER_MAX, Constant, Field, NamedNumber
+from pyref.expressions.quantity import Coordinates, Quantity
 from pyref.precision import Array, Real, Vector
 from pyref.spec.key import Key
-from pyref.families.regression.polynomials import Block
-from pyref.core.declarations import COUNTER_MAX, Constant, Field, NamedNumber
+from pyref.spec.resolved import Resolved
 from pyref.status import Status
-
-if TYPE_CHECKING:
-    from pyref.core.arithmetic import Arithmetic
-    from pyref.core.pipeline import Pipeline
 
 SettingsT = TypeVar("SettingsT")
 StateT = TypeVar("StateT")
@@ -26,39 +23,15 @@ class Nothing:
     """The settings or the state of a stage that has none."""
 
 
-@dataclass(slots=True)
-class Sample:
-    """One output's reading on its way through the stages."""
-
-    inputs: Vector  # filtered, with stand-ins for bad ones
-    x: Vector  # the regressor
-    instrument: Vector  # the caller's, if the spec takes any
-    index: int  # which output this is
-    reading: Real  # y as it came
-    expected: Real  # theta'x
-    raw_output: Real  # the filtered reading, or the prediction if that was lost
-    output: Real  # what the output history will keep; a weight may clean it
-    error: Real
-    variance: Real  # the reciprocal of the sample's weight
-    status: Status
-    informative: bool = True
-    warming_up: bool = False  # plain least squares is in force
-    extra_inflation: Real = None  # a further factor on P
-    stand_in_variance: Real = None  # of `output`, if it is a stand-in
-
-
 class Stage(Generic[SettingsT, StateT]):
     """Owns its keys (the settings dataclass), its state fields (the state dataclass), constants and reset."""
 
     template: ClassVar[str | None]  # mirrors the stage's module, unless the class names another or None
-    # Rises when a release changes the last bits of this stage's results.
-    numerics_version = 1
-    weighs = False  # samples have a variance other than 1
-    may_weigh_above_one = False  # so the covariance needs a floor
-    reads_output = False  # it uses `sample.output`
+    # A name for each change of this stage's bits since the first release. Never take one away.
+    changes: tuple[str, ...] = ()
     lead_in = 0  # samples that it takes to reach its ordinary work
 
-    def __init__(self, pipeline: "Pipeline") -> None:
+    def __init__(self, pipeline: "Assembly") -> None:
         self.pipeline, self.spec = pipeline, pipeline.spec
         self.model, self.n = self.spec.model, self.spec.n
         settings_type, state_type = _types(type(self))
@@ -83,20 +56,12 @@ class Stage(Generic[SettingsT, StateT]):
         """False leaves the stage out of the pipeline, as its key is switched off."""
         return True
 
-    @cached_property
-    def core(self) -> "Arithmetic":
-        return self.pipeline.core
-
     def conflicts(self) -> Iterator[str]:
         """Messages for keys that are each valid, but make no sense together."""
         yield from ()
 
     def connect(self) -> None:
         """Sets the facts that depend on the spec. All stages exist by now, and none has a conflict."""
-
-    def further_lags(self, block: Block) -> int:
-        """How much older a value than the regressor's this stage reads from a block's delay line."""
-        return 0
 
     def fields(self) -> list[Field]:
         return self.declared()
@@ -160,11 +125,47 @@ class Stage(Generic[SettingsT, StateT]):
     def restored(self) -> None:
         """After the saved fields are taken from an image."""
 
-    def prepare(self, sample: Sample) -> None:
-        """At every sample, before any learning."""
 
-    def advance(self, sample: Sample) -> None:
-        """At every sample, learning or not, and last."""
+class Assembly(ABC):
+    """A pipeline, as its own stages see it."""
+
+    spec: Resolved
+    stages: list[Stage[Any, Any]]
+    has_variance = False
+
+    def every(self, wanted: type[StageT]) -> list[StageT]:
+        return [stage for stage in self.stages if isinstance(stage, wanted)]
+
+    def maybe(self, wanted: type[StageT]) -> StageT | None:
+        return next(iter(self.every(wanted)), None)
+
+    @cached_property
+    def owners(self) -> list[tuple[Stage[Any, Any], Field]]:
+        """In the order of the C struct. Integers trail, so that nothing pads."""
+        pairs = [(stage, field) for stage in self.stages for field in stage.fields()]
+        return sorted(pairs, key=lambda pair: (pair[1].integer, pair[1].rank))
+
+    @property
+    def bounds(self) -> Sequence[tuple[float, float]]:
+        return [(-self.spec.format.theta_limit, self.spec.format.theta_limit)] * self.spec.n
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """What quantities are computed from."""
+        limit = 2 * self.spec.format.runaway if self.spec.guards.get("runaway", True) else float("inf")
+        return Coordinates("theta", self.spec.parameter_names, limit)
+
+    def variance_of(self, index: int) -> Real:
+        """An element of P's diagonal, in a pipeline that `has_variance`."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget all but theta, the tuning and the delay lines."""
+
+    @abstractmethod
+    def restart(self) -> Status:
+        """Forget theta too."""
 
 
 class Needs(Generic[StageT]):

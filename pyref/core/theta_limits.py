@@ -1,16 +1,12 @@
 """The range of each parameter, for the stage that keeps theta inside it."""
 
-from typing import TYPE_CHECKING
-
-from pyref.precision import Vector
 from pyref.core.declarations import derived
-
-if TYPE_CHECKING:
-    from pyref.core.pipeline import Pipeline
+from pyref.core.stage import Assembly
+from pyref.precision import Vector
 
 
 class ThetaLimits:
-    pipeline: "Pipeline"
+    pipeline: Assembly
 
     @derived("lower bound of the parameters")
     def THETA_MIN(self) -> tuple[float, ...]:

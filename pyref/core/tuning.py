@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from pyref.precision import Real
-from pyref.spec.key import Key
 from pyref.core.declarations import NamedNumber, Stored
 from pyref.core.stage import SettingsT, Stage, StateT
+from pyref.precision import Real
+from pyref.spec.key import Key
 
 KNOB = Stored("the run-time tuning", preset=True)
 

@@ -202,4 +202,6 @@ def _chain_rule(call: Call, slopes: list[Node]) -> Node:
             if call.function == "min":
                 shares.reverse()
             return add(*map(multiply, shares, slopes))
-    return ZERO  # sign is flat
+        case "sign", _:
+            return ZERO
+    raise call.error(f"{call.function} has no derivative, so it cannot hold a parameter or stand in ddt")

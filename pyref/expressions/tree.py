@@ -135,12 +135,28 @@ def substitute(tree: Node, changes: Mapping[Node, Node]) -> Node:
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 
 
+@dataclass(frozen=True)
+class _Style:
+    around_sum: str
+    around_product: str
+    comma: str
+
+
+_READABLE = _Style(" ", "", ", ")
+_STORED = _Style(" ", "", ", ")  # released images depend on it
+
+
 def text(tree: Node) -> str:
     """What parses back to the same order of operations. It cannot end a comment of C or Structured Text."""
-    return _written(tree, _SUM)
+    return _written(tree, _SUM, _READABLE)
 
 
-def _written(node: Node, least: int) -> str:
+def stored_text(tree: Node) -> str:
+    """A spelling that never changes, for an image's layout and for names whose order decides a result."""
+    return _written(tree, _SUM, _STORED)
+
+
+def _written(node: Node, least: int, style: _Style) -> str:
     """In brackets, if it binds less tightly than `least`."""
     binding = _ATOM
     match node:
@@ -151,12 +167,12 @@ def _written(node: Node, least: int) -> str:
         case Name(name):
             words = name
         case Negate(operand):
-            words, binding = f"-{_written(operand, _POWER)}", _SIGN
+            words, binding = f"-{_written(operand, _POWER, style)}", _SIGN
         case Binary(operator, left, right):
-            binding, between = (_SUM, f" {operator} ") if operator in "+-" else (_PRODUCT, operator)
-            words = _written(left, binding) + between + _written(right, binding + 1)
+            binding, gap = (_SUM, style.around_sum) if operator in "+-" else (_PRODUCT, style.around_product)
+            words = gap.join([_written(left, binding, style), operator, _written(right, binding + 1, style)])
         case Power(base, exponent):
-            words, binding = f"{_written(base, _ATOM)}^{exponent}", _POWER
+            words, binding = f"{_written(base, _ATOM, style)}^{exponent}", _POWER
         case Call(function) | Signal(function):
-            words = f"{function}({', '.join(map(text, children(node)))})"
+            words = f"{function}({style.comma.join(_written(each, _SUM, style) for each in children(node))})"
     return words if binding >= least else f"({words})"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 
 Array = NDArray[np.float64]
 Table = dict[str, Any]

@@ -44,6 +44,19 @@ class Key:
     may_be_off: bool = False  # takes `false` too
     per: Literal["parameter", "output"] | None = None  # one value stands for a list with one for each
     section: str = ""  # where a stage's key stands
+    computes: bool = True  # if not, it has no part in the fingerprint
+
+    def default_for(self, kind: str, known: Mapping[str, Any], precision: Precision) -> Any:
+        default = self.defaults.get(kind, self.default)
+        if not isinstance(default, Derived):
+            return default
+        value = default.compute(known)
+        return min(value, self.limits(precision)[1]) if self.form == "number" else value
+
+    def is_default(self, value: Any, known: Mapping[str, Any], precision: Precision) -> bool:
+        """Also for a list that repeats the default."""
+        default = self.default_for(known["kind"], known, precision)
+        return value == default or (isinstance(value, tuple) and set(value) == {default})
 
     def limits(self, precision: Precision) -> tuple[float, float]:
         reach = precision.reach if self.widens else 1
@@ -66,6 +79,8 @@ class Key:
         match self.form:
             case "text" | "choice" if not isinstance(value, str):
                 raise EstigenError(f"{path} must be text, not {value!r}")
+            case "text" if any(0xD800 <= ord(character) < 0xE000 for character in value):
+                raise EstigenError(f"{path} is not valid Unicode text")
             case "text":
                 return value
             case "choice":

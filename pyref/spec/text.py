@@ -10,10 +10,9 @@ from typing import Any
 from pyref.errors import EstigenError
 
 _MAX_BYTES = 1 << 20
-# The rest is escaped, so that a spec can stand inside a comment of any generated language.
-_PLAIN = r"[A-Za-z0-9 _.,:;=+!#]|(?<!-)-(?!-)"
-# Formulas and units stay readable, but for a star or slash that would open or close a comment.
-_ARITHMETIC = r"|[()^%]|(?<![(/])\*(?![)/])|(?<!/)/(?!/)"
+# The rest of ASCII is escaped, and a star or slash that would open or close a comment, so that a spec can
+# stand inside a comment of any generated language.
+_PLAIN = r"[A-Za-z0-9 _.,:;=+!#()^%]|(?<!-)-(?!-)|(?<![(/])\*(?![)/])|(?<!/)/(?!/)"
 
 
 def read_spec_file(path: Path) -> dict[str, Any]:
@@ -55,7 +54,7 @@ def _decode(data: bytes, path: Path) -> str:
 
 
 def to_toml(tables: Mapping[str, Any]) -> str:
-    lines = [f"{key} = {_top_level(value)}" for key, value in tables.items() if not isinstance(value, dict)]
+    lines = [f"{key} = {toml_value(value)}" for key, value in tables.items() if not isinstance(value, dict)]
     for name, table in tables.items():
         if isinstance(table, dict):
             lines += ["", f"[{name}]", *(f"{key} = {toml_value(value)}" for key, value in table.items())]
@@ -66,7 +65,7 @@ def toml_value(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return _quoted(value, _PLAIN + _ARITHMETIC)
+        return '"' + re.sub(f"{_PLAIN}|(.)", _escape, value, flags=re.DOTALL) + '"'
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
@@ -74,17 +73,8 @@ def toml_value(value: Any) -> str:
     return repr(value)
 
 
-def _top_level(value: Any) -> str:
-    """Released fingerprints depend on how a description is written."""
-    return _quoted(value, _PLAIN) if isinstance(value, str) else toml_value(value)
-
-
-def _quoted(text: str, plain: str) -> str:
-    return '"' + re.sub(f"{plain}|(.)", _escape, text, flags=re.DOTALL) + '"'
-
-
 def _escape(match: re.Match[str]) -> str:
     character = match[0]
-    if match[1] is None:
+    if match[1] is None or (character.isprintable() and not character.isascii()):
         return character
     return f"\\u{ord(character):04X}" if ord(character) < 0x10000 else f"\\U{ord(character):08X}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests.endurance import IDLE_PLANTS, drift, drift_bound, recovery
 
 if __name__ == "__main__":

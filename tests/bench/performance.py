@@ -11,7 +11,7 @@ from functools import partial
 from codegen.emit import toolchain
 from codegen.prove.footprint import measure
 from codegen.prove.targets.cores import CORES
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests.bench import core_costs, host_costs
 from tests.bench.core_costs import cmsis, quickest, spec_of, textbook, tuned_cmsis
 from tests.support import ROOT

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pyref import analysis, load_spec
+from pyref import load_spec
+from pyref.families.regression import analysis
 from tests.codegen.study.plants import random_plant, write_log
 from tests.codegen.study.verdicts import motor, steps
 from tests.support import estigen

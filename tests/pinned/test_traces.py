@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import pyref
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests import fixed_point
 from tests.equation_specs import equation_spec
 from tests.pinned.trace import trace_hash

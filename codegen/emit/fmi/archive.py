@@ -9,7 +9,7 @@ from codegen.emit.fmi.binary import libraries
 from codegen.emit.fmi.contents import text_files
 from codegen.emit.options import Options
 from codegen.emit.stamp import STAMP
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 _UNIX = 3
 

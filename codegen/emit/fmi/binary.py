@@ -9,8 +9,8 @@ from codegen.emit.options import Options
 from codegen.emit.platforms import Platform, platform_of
 from codegen.emit.render.module import c_source
 from codegen.emit.toolchain import Command
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError, require
-from pyref.spec.resolved import Spec
 
 # By FMI 2.0's names, with zig's targets. The versions are old, so that an old rig can load the library.
 PLATFORMS = {

@@ -10,9 +10,9 @@ from codegen.emit.fmi.variables import Interface
 from codegen.emit.render.engine import render
 from codegen.emit.render.module import c_source, harness_files, module_files
 from codegen.emit.stamp import sealed
-from pyref.errors import EstigenError
-from pyref.spec.resolved import Spec
 from pyref.core.declarations import is_guarded
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # NAME.h would hide a header of the standard's.

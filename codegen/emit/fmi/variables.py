@@ -3,10 +3,9 @@
 from dataclasses import dataclass, replace
 
 from codegen.emit.spelling import spellings
-from pyref.families.regression.keys import find_key
+from pyref.core.sample import Member, numbered
 from pyref.core.script import Op, operations
-from pyref.families.equation.spec.model import EquationModel
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 from pyref.status import Status
 
 
@@ -35,19 +34,18 @@ class Interface:
         self.references: dict[str, list[int]] = {}
         self._add("time", [Variable("time", "simulation time", "independent", "continuous", unit="s")])
         self._add_parameters(spec)
-        self._add("signal", [Variable(name, text, "input", start="0.0") for name, text in _signals(spec)])
+        members = spec.pipeline.sample.members
+        self._add("signal", [signal for member in members for signal in _signals(member)])
         self._add_outputs(spec)
         self._add_flags(spec)
-        if isinstance(spec.model, EquationModel):
-            self._name_signals(spec.model)
+        self._name_signals([member.name for member in members if member.is_users])
 
-    def _name_signals(self, model: EquationModel) -> None:
+    def _name_signals(self, users_names: list[str]) -> None:
         """Last, so that a user's name gives way to the interface's own."""
-        spelt = spellings(model.signal_names, (each.name for each in self.variables))
-        for at, signal in zip(self.references["signal"], model.signals, strict=True):
-            self.variables[at] = replace(
-                self.variables[at], name=spelt[signal.name].value, unit=signal.unit or None
-            )
+        spelt = spellings(users_names, (each.name for each in self.variables))
+        unnamed = (at for at in self.references["signal"] if not self.variables[at].name)
+        for at, name in zip(unnamed, users_names, strict=True):
+            self.variables[at] = replace(self.variables[at], name=spelt[name].value)
 
     def _add(self, group: str, variables: list[Variable]) -> None:
         first = self.first[group] = len(self.variables)
@@ -58,17 +56,16 @@ class Interface:
         period = _parameter(
             "sample_time", "time between samples; 0 takes one in every step", spec.sample_time or 0
         )
-        if spec.model.signal_names and spec.sample_time:
+        if spec.model.assumes_sample_time and spec.sample_time:
             period = replace(
                 period, description=f"{period.description}. The equation assumes {spec.sample_time:g} s"
             )
         self._add("sample_time", [replace(period, variability="fixed", low="0.0", unit="s")])
         tuning = []
-        if knob := spec.pipeline.knob:
-            key = find_key("estimator", knob)
-            low, high = spec.pipeline.knob_limits
+        if knob := spec.pipeline.tuning:
+            key, (low, high) = knob.key, knob.limits
             tuning = [
-                replace(_parameter(knob, key.doc, spec.estimator[knob]), low=repr(low), high=repr(high))
+                replace(_parameter(key.name, key.doc, spec.setting(key)), low=repr(low), high=repr(high))
             ]
         self._add("tuning", tuning)
         starts = zip(
@@ -84,9 +81,8 @@ class Interface:
 
     def _add_outputs(self, spec: Spec) -> None:
         names, outputs = spec.parameter_names, spec.model.outputs
-        predicts = spec.pipeline.predicts
-        predictions, residuals = _numbered("prediction", outputs * predicts), _numbered("residual", outputs)
-        residual = "the last sample minus its prediction" if predicts else "the left side less the right"
+        predicts = spec.pipeline.sample.predicts
+        predictions, residuals = numbered("prediction", outputs * predicts), numbered("residual", outputs)
         self._add(
             "prediction", [Variable(name, "what the last y was expected to be") for name in predictions]
         )
@@ -96,7 +92,7 @@ class Interface:
         theta = [f"theta_{name}" if name in quantities else name for name in names]
         starts = zip(theta, self.references["theta0"], strict=True)
         self._add("theta", [Variable(name, "estimated parameter", starts_from=at) for name, at in starts])
-        self._add("residual", [Variable(name, residual) for name in residuals])
+        self._add("residual", [Variable(name, spec.pipeline.sample.residual_meaning) for name in residuals])
         variances = [Variable(f"variance_{name}", f"the diagonal of P for {name}") for name in names]
         self._add("variance", variances if spec.pipeline.has_variance else [])
         self._add_quantities(spec)
@@ -133,19 +129,8 @@ def _flag(name: str, description: str) -> Variable:
     return Variable(name, description, "input", type="Boolean", start="false")
 
 
-def _numbered(stem: str, count: int) -> list[str]:
-    return [stem] if count == 1 else [f"{stem}{index + 1}" for index in range(count)]
-
-
-def _signals(spec: Spec) -> list[tuple[str, str]]:
-    """In the order of a script's row."""
-    model = spec.model
-    if model.signal_names:
-        return [("", f"the signal {name}; NaN for a lost reading") for name in model.signal_names]
-    if model.dynamic:
-        inputs = [(name, "input of the plant") for name in _numbered("u", model.inputs)]
-    else:
-        stems = ["x"] if model.outputs == 1 else [f"x{output + 1}_" for output in range(model.outputs)]
-        inputs = [(f"{stem}{index + 1}", "regressor") for stem in stems for index in range(model.regressors)]
-    outputs = [(name, "measured output; NaN for a lost reading") for name in _numbered("y", model.outputs)]
-    return inputs + outputs + [(f"z{index + 1}", "instrument") for index in range(spec.instruments)]
+def _signals(member: Member) -> list[Variable]:
+    return [
+        Variable("" if member.is_users else name, text, "input", start="0.0", unit=member.unit or None)
+        for name, text in member.elements.items()
+    ]

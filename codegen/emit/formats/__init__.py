@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from codegen.emit.options import require_floating_point
 from codegen.emit.stamp import sealed
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 @dataclass(frozen=True)

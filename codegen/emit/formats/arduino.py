@@ -5,8 +5,8 @@ from codegen.emit.formats.example import render_example
 from codegen.emit.render.context import context
 from codegen.emit.render.engine import render
 from codegen.emit.render.module import module_files
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError
-from pyref.spec.resolved import Spec
 
 # `#include <NAME.h>` would find the core's header. Case does not count on Windows and macOS.
 _CORE_HEADERS = """

@@ -5,7 +5,7 @@ from codegen.emit.formats.example import render_example
 from codegen.emit.render.context import context
 from codegen.emit.render.engine import render
 from codegen.emit.render.module import module_files
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 def files(spec: Spec, options: FormatOptions) -> dict[str, str]:

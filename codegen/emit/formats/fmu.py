@@ -2,7 +2,7 @@
 
 from codegen.emit.fmi.archive import archive
 from codegen.emit.formats import FormatOptions
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 def files(spec: Spec, options: FormatOptions) -> dict[str, bytes]:

@@ -6,7 +6,7 @@ from codegen.emit.render.context import context
 from codegen.emit.render.engine import render
 from codegen.emit.render.module import c_source, module_files
 from codegen.emit.stamp import STAMP
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 _NOTICE = f"/* Written by estigen. This file is yours: ship it under any terms. {STAMP} */\n"
 

@@ -3,7 +3,7 @@
 from codegen.emit.formats import FormatOptions
 from codegen.emit.plc.library import library
 from codegen.emit.plc.scl import example_scl, library_scl
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 def files(spec: Spec, options: FormatOptions) -> dict[str, str]:

@@ -17,8 +17,8 @@ from codegen.emit.plc.wide_numbers import SCALE_NAME
 from codegen.emit.render.context import context
 from codegen.emit.render.engine import render, render_c
 from codegen.emit.render.module import algorithm
-from pyref.spec.resolved import Spec
 from pyref.core.declarations import NamedNumber
+from pyref.core.spec import Spec
 from pyref.status import MEANINGS, Status
 
 _DEFAULT_CYCLE = 0.01
@@ -73,12 +73,15 @@ def _module(spec: Spec) -> Module:
     constants = {
         f"{upper}_N": Variable("N_PARAMETERS", DINT, "length of Theta", str(spec.n)),
         f"{upper}_INPUTS": Variable(
-            "N_INPUTS", DINT, "how many signals" if model.signal_names else "length of U", str(model.inputs)
+            "N_INPUTS",
+            DINT,
+            "how many signals" if not spec.pipeline.sample.predicts else "length of U",
+            str(model.inputs),
         ),
         f"{upper}_OUTPUTS": Variable(
             "N_OUTPUTS",
             DINT,
-            "how many equations" if model.signal_names else "length of Y",
+            "how many equations" if not spec.pipeline.sample.predicts else "length of Y",
             str(model.outputs),
         ),
         f"{upper}_QUANTITIES": Variable(
@@ -122,7 +125,7 @@ def _block(spec: Spec, module: Module) -> Unit:
     translator = Translator(module, scan, known)
     # The C goes by number, as a user's name could be one of its own.
     known |= {f"quantity_pin_{at}": known.pop(pin.name) for at, pin in enumerate(pins.quantity_pins(spec))}
-    if spec.model.signal_names:
+    if not spec.pipeline.sample.predicts:
         known |= {f"signal_pin_{at}": known.pop(pin.name) for at, pin in enumerate(pins.sample_pins(spec))}
     translator.statements(scan.statements, ChainMap(known | {"self": known["state"]}))
     # matiec cannot compile an array in VAR_TEMP, and a small PLC's stack could not hold a large one.
@@ -139,9 +142,13 @@ def _block(spec: Spec, module: Module) -> Unit:
 
 
 def _example(spec: Spec) -> Unit:
-    names = {"U": "plantInputs" if spec.model.dynamic else "regressor", "Y": "measured", "Z": "instruments"}
+    names = {
+        "U": "plantInputs" if spec.model.kind != "regression" else "regressor",
+        "Y": "measured",
+        "Z": "instruments",
+    }
     own = ["online", "selfTest", "startAgain", "plantIdle", "i"]
-    if spec.model.signal_names:
+    if not spec.pipeline.sample.predicts:
         spelt = pins.spelt(spec, (pin.name for pin in pins.sample_pins(spec)), own)
         names = {name: spelling.value for name, spelling in spelt.items()}
     signals = {pin.name: replace(pin, name=names[pin.name]) for pin in pins.sample_pins(spec)}

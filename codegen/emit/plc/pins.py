@@ -6,9 +6,7 @@ from codegen.emit.plc.names import camel, is_reserved, pascal
 from codegen.emit.plc.units import BOOL, DINT, REAL_TYPES, WORD, Type, Variable
 from codegen.emit.render.constants import digits
 from codegen.emit.spelling import Spelling, spellings
-from pyref.families.regression.keys import find_key
-from pyref.families.equation.spec.model import EquationModel
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 from pyref.spec.text import toml_value
 
 _OWN_NAMES = "Enable Reset Freeze Theta Prediction Residual Valid Error Status state initialised lastReset"
@@ -35,24 +33,15 @@ def tuning_pin(spec: Spec) -> str | None:
 
 def sample_pins(spec: Spec) -> list[Variable]:
     """In the order of a script's row."""
-    model = spec.model
-    if isinstance(model, EquationModel):
-        return _signal_pins(spec, model)
-    rows = "the regressors, row by row" if model.outputs > 1 else "the regressor"
-    pins = [
-        Variable("U", real_type(spec, model.inputs), "the plant's inputs" if model.dynamic else rows),
-        Variable("Y", _per_output(spec), "the measured output" + "s" * (model.outputs > 1)),
-        Variable("Z", real_type(spec, spec.instruments), "the instruments"),
-    ]
-    return [pin for pin in pins if pin.type.length != 0]
-
-
-def _signal_pins(spec: Spec, model: EquationModel) -> list[Variable]:
-    names = spelt(spec, model.signal_names)
-    units = [f", in {toml_value(signal.unit)}" * bool(signal.unit) for signal in model.signals]
+    members = spec.pipeline.sample.members
+    users = spelt(spec, (member.name for member in members if member.is_users))
     return [
-        Variable(names[name].value, real_type(spec), f"the signal {name}{unit}")
-        for name, unit in zip(model.signal_names, units, strict=True)
+        Variable(
+            users[member.name].value if member.is_users else member.name.upper(),
+            real_type(spec, member.length),
+            member.doc + f", in {toml_value(member.unit)}" * bool(member.unit),
+        )
+        for member in members
     ]
 
 
@@ -63,26 +52,27 @@ def inputs(spec: Spec) -> list[Variable]:
         Variable(
             "Freeze",
             BOOL,
-            f"TRUE: follow the signals{' and predict' * spec.pipeline.predicts}, but learn nothing",
+            f"TRUE: follow the signals{' and predict' * spec.pipeline.sample.predicts}, but learn nothing",
         ),
         *sample_pins(spec),
     ]
-    if (knob := spec.pipeline.knob) and (name := tuning_pin(spec)):
+    if (tuning := spec.pipeline.tuning) and (name := tuning_pin(spec)):
         low, high = spec.pipeline.knob_limits
-        doc = f"{low:g} to {high:g}: {find_key('estimator', knob).doc}"
-        pins.append(Variable(name, real_type(spec), doc, literal(spec, spec.estimator[knob])))
+        doc = f"{low:g} to {high:g}: {tuning.key.doc}"
+        pins.append(Variable(name, real_type(spec), doc, literal(spec, spec.setting(tuning.key))))
     return pins
 
 
 def outputs(spec: Spec) -> list[Variable]:
     names = spec.parameter_names
     listed = ", ".join(names if spec.n <= 8 else (*names[:3], "...", names[-1]))
-    predicts = spec.pipeline.predicts
-    residual = "Y - Prediction" if predicts else "the left side less the right, behind the filter"
+    predicts = spec.pipeline.sample.predicts
     return [
         Variable("Theta", real_type(spec, spec.n), f"the estimate: {listed}"),
         *[Variable("Prediction", _per_output(spec), "of this Y, made before learning from it")] * predicts,
-        Variable("Residual", _per_output(spec), f"{residual}; 0 for a bad sample"),
+        Variable(
+            "Residual", _per_output(spec), f"{spec.pipeline.sample.residual_meaning}; 0 for a bad sample"
+        ),
         Variable("Valid", BOOL, "enabled, and no error"),
         Variable(
             "Error", BOOL, "a bad sample" + " or bad tuning" * bool(spec.pipeline.knob) + " in this call"

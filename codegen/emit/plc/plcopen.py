@@ -7,7 +7,7 @@ from codegen.emit.plc.layout import inert, paragraphs, wrapped
 from codegen.emit.plc.text import banner
 from codegen.emit.plc.units import BOOL, DINT, REAL_TYPES, WORD, Library, Section, Type, Unit, Variable
 from codegen.emit.stamp import STAMP
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 _NAMESPACE = "http://www.plcopen.org/xml/tc6_0200"  # as CODESYS and TwinCAT export it
 _XHTML = "http://www.w3.org/1999/xhtml"

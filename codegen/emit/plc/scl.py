@@ -7,7 +7,7 @@ from dataclasses import replace
 from codegen.emit.plc.layout import INDENT, inert, paragraphs, wrapped
 from codegen.emit.plc.text import banner, declarations
 from codegen.emit.plc.units import Library, Section, Type, Unit, Variable
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 _TOKEN = re.compile(r"\(\*.*?\*\)|\w+#[\w#.+-]+|\.\w+|\w+|, |.")
 

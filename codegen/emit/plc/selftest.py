@@ -8,9 +8,10 @@ import math
 from codegen.emit.plc import pins
 from codegen.emit.plc.units import BOOL, DINT, Section, Type, Unit, Variable
 from codegen.emit.render.engine import render
-from pyref.core import selftest
-from pyref.core.oracle import known_answer, selftest_seed
-from pyref.spec.resolved import Spec
+from pyref.core.selftest import FloatSelfTest
+from pyref.core.spec import Spec
+from pyref.families import family_of
+from pyref.precision import Array
 
 _DIGIT_BITS = 24
 # The largest prime under 2^24, and a factor that keeps checksum * factor + digit inside a DINT.
@@ -19,10 +20,10 @@ _DIGITS = {"float32": 1, "float64": 3}
 _EXPONENT_BIAS = 2048
 
 
-def checksum(spec: Spec, seed: int = selftest.SEEDS[0]) -> int:
+def checksum(spec: Spec, answer: Array) -> int:
     """Of theta, the residual and the quantities after each step. A zero counts the same with either sign."""
     total = 0
-    for value in known_answer(spec, seed).ravel().tolist():
+    for value in answer.ravel().tolist():
         fraction, exponent = math.frexp(abs(value))
         exponent = exponent - _DIGIT_BITS if value else 0
         total = (total * _FACTOR + 2 * (exponent + _EXPONENT_BIAS) + (value < 0)) % _PRIME
@@ -58,7 +59,9 @@ def _checksum_function(spec: Spec) -> Unit:
 
 
 def _block(spec: Spec) -> Unit:
-    real, steps, seed = pins.real_type(spec), selftest.steps(spec), selftest_seed(spec)
+    selftest = family_of(spec).selftest(spec)
+    assert isinstance(selftest, FloatSelfTest)
+    real, steps, answer = pins.real_type(spec), selftest.steps, selftest.known_answer(selftest.seed)
     sections = {
         Section.INPUT: [Variable("Execute", BOOL, "a rising edge starts the test")],
         Section.OUTPUT: [
@@ -70,8 +73,8 @@ def _block(spec: Spec) -> Unit:
             Variable("SAMPLE_COUNT", DINT, "one for each call", str(steps)),
             Variable("MULTIPLIER", DINT, "of Lehmer's generator", str(selftest.MULTIPLIER)),
             Variable("MODULUS", DINT, "of Lehmer's generator", str(selftest.MODULUS)),
-            Variable("AMPLITUDE", real, "scales it to under 1", pins.literal(spec, selftest.amplitude(spec))),
-            Variable("KNOWN_ANSWER", DINT, "from estigen's Python reference", str(checksum(spec, seed))),
+            Variable("AMPLITUDE", real, "scales it to under 1", pins.literal(spec, selftest.amplitude)),
+            Variable("KNOWN_ANSWER", DINT, "from estigen's Python reference", str(checksum(spec, answer))),
         ],
         Section.STATIC: [
             Variable("subject", Type(spec.name), "an instance of its own, so yours is not disturbed"),
@@ -80,7 +83,7 @@ def _block(spec: Spec) -> Unit:
         ],
         Section.TEMPORARY: [Variable("i", DINT)],
     }
-    variables = {"spec": spec, "seed": seed, "real": real, "pins": pins.sample_pins(spec)}
+    variables = {"spec": spec, "selftest": selftest, "real": real, "pins": pins.sample_pins(spec)}
     body = render("plc/selftest.st.j2", variables | {"quantities": pins.quantity_spellings(spec).values()})
     doc = (
         f"Confirms that this PLC computes {spec.name} with the same bits as estigen's reference.\n"

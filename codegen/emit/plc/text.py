@@ -2,23 +2,19 @@
 
 from collections.abc import Callable, Iterator
 
+from codegen.emit.banner import licence_comment
 from codegen.emit.plc.layout import INDENT, WIDTH, comment, paragraphs, wrapped
 from codegen.emit.plc.units import Library, Unit, Variable
 from codegen.emit.plc.wide_numbers import without_wide_literals
 from codegen.emit.render.engine import render
 from codegen.emit.stamp import STAMP
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 def banner(spec: Spec, with_spec: bool = True, stamp: bool = True) -> list[str]:
     """The stamp comes last, after any text of the user's that may look like one."""
-    variables = {
-        "spec": spec,
-        "with_spec": with_spec,
-        "numerics_version": spec.pipeline.numerics_version,
-        "stamp": stamp and STAMP,
-    }
-    return render("plc/banner.st.j2", variables).splitlines()
+    variables = {"spec": spec, "with_spec": with_spec, "stamp": stamp and STAMP}
+    return (licence_comment(spec, "(*", "*)") + render("plc/banner.st.j2", variables)).splitlines()
 
 
 def declarations(variables: list[Variable], remark: Callable[[str], str] = comment) -> Iterator[str]:

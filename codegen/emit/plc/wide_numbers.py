@@ -6,7 +6,7 @@ from dataclasses import replace
 from codegen.emit.plc.layout import comment
 from codegen.emit.plc.pins import literal, real_type
 from codegen.emit.plc.units import Section, Unit, Variable
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 SCALE_NAME, _SCALE = "TWO_TO_120", 2.0**120
 _LITERAL = re.compile(r"\bL?REAL#\d+\.\d+(?:e[-+]\d+)?")

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyref.core import image
-from pyref.precision import Precision
-from pyref.spec.resolved import Spec
 from pyref.core.declarations import NamedNumber
+from pyref.core.spec import Spec
+from pyref.precision import Precision
 
 
 def digits(value: float, precision: Precision) -> str:

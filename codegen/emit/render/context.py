@@ -7,14 +7,13 @@ from typing import Any
 from codegen.emit.render.constants import constants, digits
 from codegen.emit.render.expressions import Bound, Symbol
 from codegen.emit.render.formulas import formulas, operand
-from codegen.emit.render.hooks import Hooks
-from codegen.emit.render.signatures import C_TYPES, input_name, signatures
+from codegen.emit.render.hooks import FamilyMacros, Hooks
+from codegen.emit.render.signatures import C_TYPES, signatures
 from codegen.emit.stamp import STAMP
 from pyref.core import image
 from pyref.core.layout import layout_fingerprint, state_dtype
 from pyref.core.script import Op, operations, row_width, value_width
-from pyref.spec.resolved import Spec
-from pyref.status import MEANINGS, Status
+from pyref.core.spec import Spec
 
 _LONGEST_UNROLLED = 64
 _FITS_REGISTERS = 12  # a longer regressor would only be copied to the stack
@@ -51,12 +50,9 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "on_demand": spec.code.get("theta_on_demand", False),
         "state": f"{spec.name}_t",
         "status": f"{spec.name}_status_t",
-        "status_bits": [(flag, int(Status[flag]), meaning) for flag, meaning in MEANINGS.items()],
-        "signature": SimpleNamespace(**signatures(spec)),
         "fields": fields,
         "length": {field.name: field.count for field in fields},
         "stamp": STAMP,
-        "numerics_version": spec.pipeline.numerics_version,
         "state_bytes": state_dtype(spec).itemsize,
         "row_width": row_width(spec),
         "value_width": value_width(spec),
@@ -73,10 +69,10 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "bound": Bound,
         "operand": operand,
         "formulas": partial(formulas, precision=spec.format),
-        "given": input_name(spec),
         "inlines_prediction": unrolled and spec.n <= _LONGEST_INLINED,
         "regressor_fits_registers": unrolled and spec.n <= _FITS_REGISTERS,
     }
-    hooks = Hooks(spec.pipeline.stages, variables)
-    variables |= {"hook": hooks.hook, "hooks": hooks.hooks, "through": hooks.through}
+    hooks, family = Hooks(spec.pipeline, variables), FamilyMacros(spec.family, variables)
+    variables |= {"hook": hooks.hook, "hooks": hooks.hooks, "through": hooks.through, "family": family}
+    variables["signature"] = SimpleNamespace(**signatures(spec, family))
     return variables

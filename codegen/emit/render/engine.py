@@ -8,8 +8,9 @@ from typing import Any
 
 import jinja2
 
+from codegen.emit.banner import GENERATOR, spec_lines
 from codegen.emit.render.expressions import grouped
-from codegen.emit.render.tidy import indented, with_blanks_marked
+from codegen.emit.render.tidy import BLANK, indented, with_blanks_marked
 from codegen.emit.toolchain import cache_folder
 from pyref.spec.text import toml_value
 
@@ -61,6 +62,8 @@ def _environment() -> jinja2.Environment:
         autoescape=jinja2.select_autoescape(("html.j2", "xml.j2"), default_for_string=False),
     )
     environment.filters.update(grouped=grouped, lit=_literal, quoted=toml_value, c_string=_c_string)
+    environment.filters["unmarked"] = lambda text: text.replace(BLANK, "")
+    environment.globals.update(generator=GENERATOR, spec_lines=spec_lines)
     return environment
 
 

@@ -1,18 +1,19 @@
 """The C files of a module."""
 
+import re
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
+from codegen.emit.banner import licence_comment
 from codegen.emit.render.constants import constants
 from codegen.emit.render.context import context
 from codegen.emit.render.engine import render_c
-from codegen.emit.render.fixed import selftest_variables
 from codegen.emit.render.tidy import callees_first, prefixed, with_blanks_marked, words
-from pyref.core import selftest
-from pyref.core.oracle import known_answer, selftest_seed
-from pyref.spec.resolved import Spec
 from pyref.core.declarations import NamedNumber
+from pyref.core.spec import Spec
+from pyref.families import family_of
+from pyref.status import MEANINGS, Status
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,23 @@ def algorithm(spec: Spec) -> Algorithm:
 def module_files(spec: Spec, trap_safe: bool = False) -> dict[str, str]:
     """NAME.h and NAME.c."""
     variables = context(spec, trap_safe)
-    variables["selftest"] = selftest_variables(spec) if spec.format.integral else _selftest_variables(spec)
-    folder = "c/fixed" if spec.format.integral else "c"
-    body = callees_first(render_c(f"{folder}/body.c.j2", variables))
+    variables["selftest"] = family_of(spec).selftest(spec)
+    body = callees_first(render_c("c/body.c.j2", variables))
     used = _used_constants(spec, body)
     variables |= {"body": with_blanks_marked(body), "used_constants": used}
     variables |= {"takes_roots": "SQRT" in words(body), "indexes_triangles": "AT" in words(body)}
-    source = prefixed(
-        render_c(f"{folder}/module.c.j2", variables), spec.name, (constant.name for constant in used)
-    )
-    return {f"{spec.name}.h": render_c("c/module.h.j2", variables), f"{spec.name}.c": source}
+    variables |= {"meanings": MEANINGS, "Status": Status, "returned": returned_status(spec.name, body)}
+    source = prefixed(render_c("c/module.c.j2", variables), spec.name, (constant.name for constant in used))
+    files = {f"{spec.name}.h": render_c("c/module.h.j2", variables), f"{spec.name}.c": source}
+    return {path: licence_comment(spec) + text for path, text in files.items()}
+
+
+def returned_status(name: str, body: str) -> Status:
+    """The bits that a module's code can set. Every init calls restart, and drops what that returns."""
+    used = words(body)
+    bits = Status(sum(bit for bit in Status if f"{name.upper()}_{bit.name}" in used))
+    calls = len(re.findall(r"restart\(self\)", body)) - body.count("(void)restart(self)")
+    return bits if calls else bits & ~Status.RESTARTED
 
 
 def harness_files(spec: Spec) -> dict[str, str]:
@@ -60,22 +68,6 @@ def c_source(relative: str) -> str:
     package = Path(str(files("codegen")))
     folder = package / "c_src" if (package / "c_src").is_dir() else package.parent / "c_src"
     return (folder / relative).read_text(encoding="utf-8")
-
-
-def _selftest_variables(spec: Spec) -> dict[str, object]:
-    seed = selftest_seed(spec)
-    return {
-        "seed": seed,
-        "steps": selftest.steps(spec),
-        "amplitude": selftest.amplitude(spec),
-        "multiplier": selftest.MULTIPLIER,
-        "modulus": selftest.MODULUS,
-        "centre": selftest.centre(spec),
-        "start": selftest.HASH_START,
-        "prime": selftest.HASH_PRIME,
-        "digest": selftest.digest(spec, known_answer(spec, seed)),
-        "probe": selftest.PROBE,
-    }
 
 
 def _used_constants(spec: Spec, text: str) -> tuple[NamedNumber, ...]:

@@ -1,32 +1,24 @@
 """The generated C interface. Firmware depends on it: add to it, and change nothing."""
 
-from pyref.spec.resolved import Spec
+from codegen.emit.render.hooks import FamilyMacros
+from pyref.core.spec import Spec
 
 C_TYPES = {"float32": "float", "float64": "double", "fixed": "int32_t"}
 
 
-def input_name(spec: Spec) -> str:
-    return "u" if spec.model.dynamic else "x"
-
-
-def signatures(spec: Spec) -> dict[str, str]:
-    name, upper, real, model = spec.name, spec.name.upper(), C_TYPES[spec.precision], spec.model
+def signatures(spec: Spec, family: FamilyMacros) -> dict[str, str]:
+    name, upper, real, several = spec.name, spec.name.upper(), C_TYPES[spec.precision], spec.model.outputs > 1
     mutable, fixed = f"{name}_t *self", f"const {name}_t *self"
     reading = mutable if spec.code.get("theta_on_demand") else fixed  # a call that needs theta computes it
-    signal, several = "int16_t" if spec.format.integral else real, model.outputs > 1
-    inputs = f", const {signal} {input_name(spec)}[{upper}_INPUTS]" if model.inputs else ""
-    sample = inputs + (f", const {real} y[{upper}_OUTPUTS]" if several else f", {signal} y")
-    if model.signal_names:
-        sample = f", const {name}_sample_t *sample"
-    instruments = f", const {real} z[{upper}_N]" if spec.instruments else ""
+    update, hold, inputs = (family.sample_parameters(call).strip() for call in ("update", "hold", "predict"))
     image, knob = f"unsigned char image[{upper}_IMAGE_BYTES]", spec.pipeline.knob
     return {
         "init": f"void {name}_init({mutable})",
-        "update": f"{name}_status_t {name}_update({mutable}{sample}{instruments})",
-        "hold": f"{name}_status_t {name}_hold({mutable}{sample})",
+        "update": f"{name}_status_t {name}_update({mutable}{update})",
+        "hold": f"{name}_status_t {name}_hold({mutable}{hold})",
         "predict": f"void {name}_predict({fixed}{inputs}, {real} y[{upper}_OUTPUTS])"
         if several
-        else f"{signal} {name}_predict({reading}{inputs})",
+        else f"{family.signal_type()} {name}_predict({reading}{inputs})",
         "theta": f"const {real} *{name}_theta({reading})",
         "residual": f"const {real} *{name}_residual({fixed})"
         if several

@@ -7,9 +7,9 @@ from statistics import fmean
 from codegen.emit.options import Options
 from codegen.prove.footprint.probe import Probe
 from codegen.prove.footprint.read import ReadCost, measure_read
-from pyref.errors import EstigenError
 from pyref.core.script import Script
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError
 
 
 @dataclass(frozen=True)

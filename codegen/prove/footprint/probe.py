@@ -11,7 +11,7 @@ from codegen.prove.verify.scenarios import plant, scenarios
 from pyref.core.layout import state_dtype
 from pyref.core.oracle import Oracle
 from pyref.core.script import Op, Script
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 _ORDINARY = 64
 _AWKWARD_EFFORT = 0.15
@@ -29,7 +29,7 @@ def _counted(spec: Spec) -> int:
 def ordinary_samples(spec: Spec) -> Script:
     """A noisy plant. All but the last samples only take the estimator past its start-up."""
     settling = 100 + 2 * spec.n + spec.pipeline.lead_in + spec.pipeline.samples_to_warm_up
-    return plant(spec, np.random.default_rng(0), settling + max(spec.model.nk, default=0) + _counted(spec))
+    return plant(spec, np.random.default_rng(0), settling + spec.model.input_delay + _counted(spec))
 
 
 class Probe:

@@ -12,11 +12,11 @@ from codegen.prove.hil.frames import OVERHEAD, PROTOCOL_VERSION, Request
 from codegen.prove.hil.link import Link, LinkError
 from codegen.prove.hil.port import Line, open_port, parse_line
 from pyref.core import selftest
-from pyref.errors import EstigenError
 from pyref.core.estimator import Estimator
 from pyref.core.image import image_bytes
 from pyref.core.script import Op, Script, Trace
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError
 
 _GREETING = struct.Struct("<BIIII")  # version, fingerprint, a native 1, size of the state, counter's rate
 _CALL = struct.Struct("<BI")  # operation, bytes of state wanted

@@ -17,9 +17,9 @@ from codegen.prove.hil.device import Device
 from codegen.prove.hil.frames import Request
 from codegen.prove.hil.link import LinkError
 from codegen.prove.hil.port import Line, require_pyserial
-from pyref.errors import EstigenError, MissingToolError, suggest
 from pyref.core.estimator import Estimator
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError, MissingToolError, suggest
 
 _PROGRAM = "qemu-system-arm"
 _DEFAULT_BOARD = "mps2-an386"

@@ -14,9 +14,9 @@ from codegen.emit.render.engine import render
 from codegen.emit.render.signatures import C_TYPES
 from codegen.prove.plc.driver import BlockDriver, Inputs, Outputs
 from codegen.prove.plc.evaluator.runtime import TrapError
-from pyref.errors import EstigenError, MissingToolError
 from pyref.core.script import read_width
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError, MissingToolError
 
 _DECLARATIONS = """
     int32_t estigen_block_size(void);

@@ -10,9 +10,9 @@ from codegen.emit.options import Options
 from codegen.prove.plc.evaluator.runtime import TrapError
 from pyref.core import selftest
 from pyref.core.estimator import Estimator
-from pyref.precision import Array
 from pyref.core.script import Op, Script, Trace
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.precision import Array
 from pyref.status import Status
 
 _NO_PINS = frozenset({Op.VARIANCE, Op.SET_THETA, Op.RESET_COVARIANCE, Op.ROUND_TRIP})

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from codegen.emit.options import Options, require_floating_point
 from codegen.prove.targets.cores import CORES
-from pyref.errors import EstigenError, suggest
 from pyref.core.estimator import Estimator
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError, suggest
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from codegen.emit.options import Options
 from codegen.emit.platforms import native_platform
 from codegen.emit.toolchain import host_compiler
 from codegen.prove.targets.fmi_instance import Instance
-from pyref.errors import EstigenError, require
 from pyref.core.estimator import Estimator
-from pyref.precision import Array
 from pyref.core.script import Op, Script, Trace, read_width
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError, require
+from pyref.precision import Array
 
 _HEADER_BYTES = 8  # of a serialised state; the estimator's fields follow
 _CALLS_BETWEEN_HANDOVERS = 16
@@ -112,7 +112,7 @@ class SimulatedFmu(Estimator):
         fmu.set_flag(references["hold"][0], hold)
         for share in _SPLITS[self._calls % len(_SPLITS)] if period else (1.0,):
             fmu.step(share * (period or 1.0))
-        if self.spec.pipeline.predicts:
+        if self.spec.pipeline.sample.predicts:
             values[: self.spec.model.outputs] = fmu.reals(references["prediction"])
         return fmu.integer(references["status"][0])
 

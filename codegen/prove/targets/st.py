@@ -12,9 +12,9 @@ from codegen.emit.plc.units import BOOL, DINT, Variable
 from codegen.prove.plc.driver import BlockDriver, Inputs, Outputs, block_text
 from codegen.prove.plc.evaluator import Program
 from codegen.prove.plc.evaluator.runtime import admitted
-from pyref.errors import EstigenError
 from pyref.core.estimator import Estimator
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError
 
 
 def open_target(spec: Spec, name: str, options: Options) -> Estimator:
@@ -63,7 +63,9 @@ class EvaluatedBlock(BlockDriver):
         real, state = self.spec.format.dtype, block["STATE"]
         return Outputs(
             _gathered(block, ["THETA", "RESIDUAL"], real),
-            _gathered(block, ["PREDICTION"], real) if self.spec.pipeline.predicts else np.zeros(1, real),
+            _gathered(block, ["PREDICTION"], real)
+            if self.spec.pipeline.sample.predicts
+            else np.zeros(1, real),
             _gathered(block, self._quantity_pins, real),
             bool(block["VALID"]),
             bool(block["ERROR"]),

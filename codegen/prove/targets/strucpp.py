@@ -7,9 +7,9 @@ from codegen.emit.options import Options
 from codegen.emit.platforms import native_platform
 from codegen.prove.plc.compiled import CompiledBlock, find_st_compiler, harness
 from codegen.prove.plc.driver import block_text
-from pyref.errors import MissingToolError
 from pyref.core.estimator import Estimator
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import MissingToolError
 
 
 def open_target(spec: Spec, name: str, options: Options) -> Estimator:

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from codegen.prove.targets.host import CompiledModule
+from codegen.prove.targets.compiled import CompiledModule
 from codegen.prove.verify.scenarios import scenarios
 from pyref import EstigenError, Spec, load_spec
 

@@ -9,8 +9,8 @@ from codegen.prove.verify.compare import Mismatch, first_mismatch
 from pyref.core.estimator import Estimator
 from pyref.core.layout import state_dtype
 from pyref.core.oracle import Oracle
-from pyref.precision import Array
 from pyref.core.script import Op, Script
+from pyref.precision import Array
 
 _BYTES_AT_ONCE = 1 << 22
 _STEPS_BETWEEN_READS = 3

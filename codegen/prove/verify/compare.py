@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyref.core.layout import state_dtype
-from pyref.precision import Array
 from pyref.core.script import Op, Script, Trace, read_width
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.precision import Array
 
 
 @dataclass(frozen=True)

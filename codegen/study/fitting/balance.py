@@ -8,12 +8,12 @@ import numpy as np
 from pyref import Estimator
 from pyref.core.layout import state_dtype
 from pyref.core.oracle import Oracle
-from pyref.precision import Array
 from pyref.core.script import Op, Script
+from pyref.core.spec import Spec
 from pyref.families.equation.spec.model import EquationModel
-from pyref.spec.resolved import Spec
 from pyref.families.equation.terms import Terms
 from pyref.families.equation.trust import Trust
+from pyref.precision import Array
 
 _CHUNK = 4096
 

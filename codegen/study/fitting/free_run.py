@@ -3,10 +3,10 @@
 import numpy as np
 
 from codegen.study.fitting.signals import Signals, delayed
-from pyref import analysis
+from pyref.core.spec import Spec
+from pyref.families.regression import analysis
+from pyref.families.regression.polynomials import PolynomialModel
 from pyref.precision import Array
-from pyref.families.regression.polynomials import Model
-from pyref.spec.resolved import Spec
 
 
 def fit(measured: Array, errors: Array) -> float | None:
@@ -17,7 +17,7 @@ def fit(measured: Array, errors: Array) -> float | None:
     return float(percent) if np.isfinite(percent) else None
 
 
-def history_length(model: Model) -> int:
+def history_length(model: PolynomialModel) -> int:
     """The samples that it takes to fill the delay lines with measurements."""
     return max((block.lag + block.count - 1 for block in model.blocks_of("abf")), default=0)
 

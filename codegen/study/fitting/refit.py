@@ -6,9 +6,9 @@ import numpy as np
 
 from codegen.study.fitting.free_run import history_length, transients
 from codegen.study.fitting.signals import Signals, delayed, hold_last
-from pyref import analysis
+from pyref.families.regression import analysis
+from pyref.families.regression.polynomials import PolynomialModel
 from pyref.precision import Array
-from pyref.families.regression.polynomials import Model
 
 _ROUNDS = 12
 _SETTLED = 1e-4  # relative change of the error from one round to the next
@@ -25,12 +25,12 @@ class Refit:
         return float(np.mean(self.errors**2))
 
 
-def plant_of(model: Model) -> Model:
+def plant_of(model: PolynomialModel) -> PolynomialModel:
     """The ARX model with the same poles and zeros, and no model of the noise."""
     return replace(model, kind="arx", na=model.na + model.nf, nc=0, nd=0, nf=0) if model.dynamic else model
 
 
-def regressors(model: Model, u: Array, y: Array) -> Array:
+def regressors(model: PolynomialModel, u: Array, y: Array) -> Array:
     """A row for each sample, in the order of the plant's theta."""
     columns = [] if model.dynamic else list(u.T)
     for block in plant_of(model).blocks:
@@ -45,12 +45,12 @@ def least_squares(x: Array, y: Array) -> Refit:
     return Refit(theta, y - x @ theta)
 
 
-def equation_error(model: Model, signals: Signals, rows: Array) -> Refit:
+def equation_error(model: PolynomialModel, signals: Signals, rows: Array) -> Refit:
     """The best one-step predictor, which is where the least-squares estimators end."""
     return least_squares(regressors(model, signals.held_u, signals.held_y)[rows], signals.y[rows])
 
 
-def output_error(model: Model, signals: Signals, rows: Array) -> Refit:
+def output_error(model: PolynomialModel, signals: Signals, rows: Array) -> Refit:
     """The best free run, which sensor noise does not bias, by Steiglitz and McBride's iteration."""
     plant = plant_of(model)
     lead = max(int(rows.argmax()) - history_length(plant), 0)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyref import analysis
+from pyref.families.regression import analysis
 from pyref.precision import Array
 
 _NORMAL_MEDIAN = 0.6745  # of |e|, for a normal e of deviation 1

@@ -6,15 +6,15 @@ from importlib.metadata import version
 
 from codegen.emit import toolchain
 from codegen.emit.options import Options
-from codegen.emit.version import installed_version
 from codegen.prove.footprint import measure
 from codegen.prove.targets import open_target
 from codegen.prove.targets.cores import CORES
 from codegen.prove.verify import verify
 from pyref import EstigenError, Estimator, Spec
+from pyref.core.script import Op, Script
 from pyref.errors import MissingToolError
 from pyref.precision import Array
-from pyref.core.script import Op, Script
+from pyref.version import __version__
 
 _MOST_SAMPLES = 20_000
 _ORACLE_WORK = 2_000_000  # samples times the work of one, which is about n squared
@@ -49,7 +49,7 @@ class Evidence:
     def gather(self, module: Estimator | None, target: str, options: Options, samples: int) -> Findings:
         """`module` is the one that made the run, unless that was the oracle."""
         versions = [
-            ("estigen", f"{installed_version()}, numerics version {self._spec.pipeline.numerics_version}"),
+            ("estigen", f"{__version__}, numerics version {self._spec.pipeline.numerics_version}"),
             ("Python", platform.python_version()),
             *((package, version(package)) for package in ("numpy", "cffi", "jinja2", "matplotlib")),
             ("System", f"{platform.system()} {platform.machine()}"),

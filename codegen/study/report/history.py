@@ -4,9 +4,9 @@ import numpy as np
 
 from codegen.study.report.uncertainty import has_uncertainty, noise_deviation, standard_deviations
 from codegen.study.verdict.record import fill_quantities, quantity_fields
-from pyref.precision import Array
 from pyref.core.result import Result
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.precision import Array
 from pyref.status import Status
 
 MAX_INPUTS = 5  # that are kept

@@ -6,8 +6,8 @@ import numpy as np
 
 from codegen.study.fitting.free_run import fit, percent
 from codegen.study.verdict.verdict import Comparison
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 from pyref.status import Status
 
 _MEASURED, _PREDICTED, _SIMULATED, _OUTLIER, _GAP = "#8a8f98", "#0b63b6", "#1a7f37", "#d1342f", "#e69f00"
@@ -53,7 +53,7 @@ def draw_comparison(panel: Any, spec: Spec, comparison: Comparison, index: int, 
     measured, modelled = comparison.measured[:, index], comparison.modelled[:, index]
     known = np.isfinite(measured + modelled)
     score = percent(fit(measured[known], (measured - modelled)[known]))
-    if spec.pipeline.predicts:
+    if spec.pipeline.sample.predicts:
         title, labels = "Free run of the last estimate", ("measured", "from the inputs alone")
     else:
         title, labels = "The equation, filtered", ("terms with no parameter", "terms with parameters")

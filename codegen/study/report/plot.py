@@ -14,9 +14,9 @@ import numpy as np
 from codegen.study.report import panels
 from codegen.study.report.history import MAX_INPUTS, History
 from codegen.study.verdict.verdict import Verdict
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError, require
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _STYLE = {

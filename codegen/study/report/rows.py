@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyref.precision import Array
 from pyref.core.result import Result
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.precision import Array
 from pyref.spec.user_names import SUFFIXES
 
 _DIGITS = {"float32": "%.9g", "float64": "%.17g", "fixed": "%.12g"}
@@ -14,7 +14,7 @@ def header(spec: Spec) -> str:
     outputs = spec.model.outputs
     suffixes = [str(i + 1) for i in range(outputs)] if outputs > 1 else [""]
     leading = [f"residual{suffix}" for suffix in suffixes]
-    if spec.pipeline.predicts:  # if not, the parameters are among the quantities
+    if spec.pipeline.sample.predicts:  # if not, the parameters are among the quantities
         leading = [*spec.parameter_names, *(f"prediction{suffix}" for suffix in suffixes), *leading]
     quantities = [each.name + part for each in spec.quantities for part in ("", *SUFFIXES)]
     return ",".join([*leading, "status", *quantities]) + "\n"
@@ -22,7 +22,7 @@ def header(spec: Spec) -> str:
 
 def rows(result: Result) -> str:
     digits = _DIGITS[result.spec.precision]
-    leading = [result.theta, result.prediction] if result.spec.pipeline.predicts else []
+    leading = [result.theta, result.prediction] if result.spec.pipeline.sample.predicts else []
     table = np.column_stack([*leading, result.residual, result.status])
     text = _lines(table, [digits] * (table.shape[1] - 1) + ["%d"])
     if not result.quantities:

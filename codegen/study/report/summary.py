@@ -4,7 +4,7 @@ from typing import Any
 
 from codegen.study.fitting.free_run import percent
 from codegen.study.verdict import scales
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 
 def describe_model(spec: Spec) -> str:

@@ -14,11 +14,12 @@ from codegen.study.verdict.judge import Ending, judge
 from codegen.study.verdict.record import Record
 from codegen.study.verdict.restraint import find_restraint, find_small_steps, memory_of
 from codegen.study.verdict.verdict import Verdict
-from pyref import Estimator, analysis
-from pyref.precision import Array
+from pyref import Estimator
 from pyref.core.result import Result
 from pyref.core.script import Op
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.families.regression import analysis
+from pyref.precision import Array
 from pyref.status import Status
 
 _RECENT = 10_000  # the most residuals that the noise is judged on
@@ -85,7 +86,7 @@ class Tally:
         verdict = judge(spec, self._record, ending, inputs, outputs)
         if mistimed := wrong_sample_time(spec, logged_sample_time):
             verdict = replace(verdict, doubts=[mistimed, *verdict.doubts])
-        if not spec.pipeline.predicts:  # the first quantities are the parameters
+        if not spec.pipeline.sample.predicts:  # the first quantities are the parameters
             deviations = self._record.latest["value_deviation"][: spec.n].copy()
             deviations[deviations == 0] = np.nan
         if deviations is not None:

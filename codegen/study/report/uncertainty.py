@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 # Equally likely sizes of a normal error, in deviations.
 _NORMAL_SIZES = np.array([NormalDist().inv_cdf(0.5 + (i + 0.5) / 200) for i in range(100)])

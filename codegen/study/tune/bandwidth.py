@@ -9,8 +9,8 @@ import numpy as np
 from codegen.study.fitting.balance import equation_model, parameter_sizes, shortest_memory, worst_shifts
 from codegen.study.tune.trials import build_trial
 from pyref import Spec, load_spec
-from pyref.precision import Array
 from pyref.families.equation.spec.tables import NARROWEST, WIDEST
+from pyref.precision import Array
 
 _LEAST_PERIODS = 4  # in the log
 

@@ -12,7 +12,7 @@ from codegen.study.tune.trials import Trial
 from codegen.study.verdict.doubt import ekf_flags
 from codegen.study.verdict.excitation import faint_inputs, poor_excitation
 from codegen.study.verdict.restraint import find_restraint, memory_of
-from pyref import analysis
+from pyref.families.regression import analysis
 
 _FLOAT32_DRIFT = 0.01
 

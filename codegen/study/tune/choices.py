@@ -8,13 +8,13 @@ from typing import Any
 from codegen.study.fitting.screen import Ranges, Structure
 from codegen.study.fitting.signals import Signals, spread
 from codegen.study.verdict.scales import scales_for
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError
-from pyref.families.regression.keys import MAX_PARAMETERS, find_key
-from pyref.families.regression.kinds import KINDS
-from pyref.precision import PRECISIONS
-from pyref.load import load_spec
+from pyref.families import KINDS, USUAL
+from pyref.families.regression.notation import MAX_PARAMETERS
 from pyref.families.regression.polynomials import MODELS, NOISE_MODELS
-from pyref.spec.resolved import Spec
+from pyref.load import load_spec
+from pyref.precision import PRECISIONS
 
 Tables = dict[str, Any]
 
@@ -111,11 +111,11 @@ class Choices:
             return tables
         spec, scale = load_spec(tables), 10.0 ** min(-2 * math.floor(math.log10(smallest)), 200)
         if "p0" in spec.estimator and "p0" not in self._estimator and not spec.pipeline.absolute_variance:
-            highest = find_key("estimator", "p0").limits(spec.format)[1]
+            highest = USUAL.key("estimator", "p0").limits(spec.format)[1]
             cap = self.given.get("guards", {}).get("p_max") or highest
             tables["estimator"]["p0"] = min(spec.estimator["p0"][0] * scale, highest, cap)
         if "epsilon" in spec.estimator and "epsilon" not in self._estimator:
-            lowest = find_key("estimator", "epsilon").limits(spec.format)[0]
+            lowest = USUAL.key("estimator", "epsilon").limits(spec.format)[0]
             tables["estimator"]["epsilon"] = max(float(f"{spec.estimator['epsilon'] / scale:.1g}"), lowest)
         return tables
 
@@ -127,7 +127,7 @@ class Choices:
         table = self.given.get(section, {})
         if name not in table:
             return None
-        return find_key(section, name).check(f"{section}.{name}", table[name], PRECISIONS["float64"])
+        return USUAL.key(section, name).check(f"{section}.{name}", table[name], PRECISIONS["float64"])
 
     def _choose_model(self, static: bool) -> str:
         if (self._checked("model", "outputs") or 1) > 1:

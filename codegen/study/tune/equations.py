@@ -10,10 +10,10 @@ from codegen.study.fitting.balance import equation_model
 from codegen.study.tune import bandwidth as bandwidths
 from codegen.study.tune.dead_time import GRID, DeadTimes
 from pyref import Spec, load_spec
-from pyref.precision import Array
 from pyref.families.equation.spec.delays import open_delays, with_delays
 from pyref.families.equation.spec.sources import LONGEST_DELAY
 from pyref.families.equation.spec.tables import NARROWEST, USUAL, WIDEST
+from pyref.precision import Array
 
 _COARSE_PERIODS = 8  # in the log, at least
 

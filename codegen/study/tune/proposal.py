@@ -18,12 +18,12 @@ from codegen.study.tune.search import Search
 from codegen.study.tune.spec_text import commented
 from codegen.study.tune.trials import Trial
 from codegen.study.verdict.scales import ScaleUse
-from pyref import analysis
+from pyref.core.spec import Spec
 from pyref.errors import EstigenError
-from pyref.families.regression.keys import find_key
-from pyref.precision import Array
+from pyref.families import USUAL
+from pyref.families.regression import analysis
 from pyref.load import load_spec
-from pyref.spec.resolved import Spec
+from pyref.precision import Array
 
 MIN_SAMPLES = 20
 _TABLE_ROWS = 6
@@ -160,7 +160,7 @@ def _warm_start(choices: Choices, trial: Trial) -> Tables:
         tables["guards"] = {"fill_first": True, **tables.get("guards", {})}
     if choices.is_given("estimator", "theta0"):
         return tables
-    widest = np.clip(spec.pipeline.bounds, *find_key("estimator", "theta0").limits(spec.format))
+    widest = np.clip(spec.pipeline.bounds, *USUAL.key("estimator", "theta0").limits(spec.format))
     low, high = np.array(spec.guards.get("bounds") or widest).T
     # str gives the fewest digits that read back to the same bits.
     theta = trial.theta.astype(np.float32) if spec.format.integral else trial.theta
@@ -168,7 +168,7 @@ def _warm_start(choices: Choices, trial: Trial) -> Tables:
     # A window applies p0 anew at every sample, so a narrow one would brake it for good.
     carries_over = spec.pipeline.anchored and not spec.pipeline.absolute_variance
     if trial.variance is not None and carries_over and not choices.is_given("estimator", "p0"):
-        low, high = find_key("estimator", "p0").limits(spec.format)
+        low, high = USUAL.key("estimator", "p0").limits(spec.format)
         cap = choices.given.get("guards", {}).get("p_max") or high
         estimator["p0"] = [min(max(float(f"{value:.3g}"), low), cap) for value in trial.variance]
     if spec.pipeline.scheduled and not choices.is_given("estimator", "forgetting_start"):

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pyref.core.spec import Spec
 from pyref.spec.key import SPEC_VERSION
-from pyref.spec.resolved import Spec
 from pyref.spec.text import toml_value
 
 _ORDER = ("model", "signals", "constants", "parameters", "estimator", "guards", "code", "outputs")

@@ -9,8 +9,8 @@ from codegen.study.fitting.free_run import history_length
 from codegen.study.fitting.signals import Signals
 from codegen.study.tune.choices import Candidate, Choices
 from pyref import EstigenError, Estimator, Spec, Status, load_spec
-from pyref.precision import Array
 from pyref.core.script import Op, Script
+from pyref.precision import Array
 
 _WORTH_OPTIMISING = 300_000  # samples
 _RUNS_OF_A_MODULE = 20

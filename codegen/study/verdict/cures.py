@@ -9,7 +9,7 @@ from codegen.study.fitting.refit import equation_error, output_error, plant_of, 
 from codegen.study.fitting.screen import Ranges, screen
 from codegen.study.fitting.signals import with_wake
 from codegen.study.verdict.stretch import Stretch
-from pyref.families.regression.polynomials import Model
+from pyref.families.regression.polynomials import PolynomialModel
 
 CURED = 0.7  # a cure leaves no more than this share of the squared error
 _FURTHER_DELAYS = 100
@@ -19,7 +19,7 @@ _FITS = 3.0  # noise deviations
 
 @dataclass(frozen=True)
 class Cure:
-    model: Model
+    model: PolynomialModel
     cause: str
     advice: str
 
@@ -48,7 +48,7 @@ def _candidates(stretch: Stretch) -> Iterator[Cure]:
     yield Cure(larger, "the order is too low", advice)
 
 
-def _best_delays(stretch: Stretch, plant: Model) -> tuple[int, ...]:
+def _best_delays(stretch: Stretch, plant: PolynomialModel) -> tuple[int, ...]:
     signals = stretch.signals[-_SCREENED_ROWS:]
     further = min(_FURTHER_DELAYS, len(signals) // 10)
     delays = [range(max(nk - _FURTHER_DELAYS, 0), nk + further + 1) for nk in plant.nk]
@@ -60,7 +60,7 @@ def _listed(delays: tuple[int, ...]) -> str:
     return str(delays[0] if len(delays) == 1 else list(delays))
 
 
-def _share_left(stretch: Stretch, other: Model) -> float:
+def _share_left(stretch: Stretch, other: PolynomialModel) -> float:
     """Sensor noise makes wrong models predict better, so each may also answer with its best free run."""
     signals = stretch.signals
     theta = equation_error(other, signals, stretch.clean).theta
@@ -69,7 +69,7 @@ def _share_left(stretch: Stretch, other: Model) -> float:
     rows = stretch.judged & ~with_wake(~signals.present, other.na)
     rows &= stretch.clean | (np.abs(errors) < _FITS * stretch.noise)
 
-    def least(model: Model) -> float:
+    def least(model: PolynomialModel) -> float:
         fits = [equation_error] + [output_error] * bool(model.na and model.inputs)
         return min(fit(model, signals, rows).mean_square for fit in fits)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 
 _SAMPLE_TIME_TOLERANCE = 0.05
 

@@ -14,9 +14,9 @@ from codegen.study.verdict.record import Record
 from codegen.study.verdict.trust import untrusted
 from codegen.study.verdict.verdict import Comparison
 from pyref import Estimator, Status
+from pyref.core.spec import Spec
 from pyref.expressions.tree import names, text
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 _FEWEST_UPDATES = 8
 _INDEPENDENT = 4  # updates after which the filter has forgotten white noise

@@ -7,8 +7,8 @@ import numpy as np
 from codegen.study.fitting.refit import least_squares, plant_of, regressors
 from codegen.study.fitting.signals import Signals, delayed
 from codegen.study.verdict.doubt import Doubt
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 _CAUSE = "too little excitation"
 _ADVICE = "Log steps or a pseudo-random signal around the operating point."

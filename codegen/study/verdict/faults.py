@@ -10,7 +10,7 @@ from codegen.study.fitting.signals import hold_last
 from codegen.study.verdict.doubt import Doubt, listed
 from codegen.study.verdict.record import Record
 from codegen.study.verdict.stretch import Stretch
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 from pyref.status import Status
 
 MANY = 0.1  # of the samples

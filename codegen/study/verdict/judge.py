@@ -16,8 +16,8 @@ from codegen.study.verdict.stretch import Stretch, last_stretch, rest_begins
 from codegen.study.verdict.trust import untrusted
 from codegen.study.verdict.verdict import Verdict
 from pyref import Estimator
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 _SHORTEST_REST, _LONGEST_BRIEF_REST = 100, 2000  # samples
 _WIDE = 0.04
@@ -50,7 +50,7 @@ def judge(spec: Spec, record: Record, ending: Ending, inputs: list[str], outputs
     least = max(min(ending.memory, record.samples / 4, _LONGEST_BRIEF_REST), _SHORTEST_REST)
     rests = rest is not None and record.samples - rows["sample"][rest] >= least
     excited = rows[: rest and rest + 1] if rests else rows
-    if not spec.pipeline.predicts:
+    if not spec.pipeline.sample.predicts:
         with np.errstate(all="ignore"):
             found, comparison = equations.examine(spec, ending.module, record, excited)
         return Verdict(doubts + found, comparison, excited[-1] if rests else None)

@@ -9,9 +9,9 @@ import numpy as np
 from codegen.study.fitting.free_run import free_run
 from codegen.study.fitting.refit import Refit, equation_error, output_error, plant_of, regressors
 from codegen.study.verdict.stretch import Stretch
-from pyref import analysis
+from pyref.core.spec import Spec
+from pyref.families.regression import analysis
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 AGREES = 0.04  # relative difference of the slowest time constants; half of it, of the free runs
 _CHANGED = 0.75  # a later part that fits with this share of the squared error has another plant

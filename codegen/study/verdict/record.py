@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from pyref.precision import Array
 from pyref.core.result import Result
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.precision import Array
 from pyref.status import Status
 
 RESTING_SHARE = 0.05  # of its range: an input that moves less than this is at rest

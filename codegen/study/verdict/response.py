@@ -5,7 +5,7 @@ import numpy as np
 from codegen.study.fitting.free_run import percent
 from codegen.study.verdict.doubt import Doubt
 from codegen.study.verdict.stretch import Stretch
-from pyref import analysis
+from pyref.families.regression import analysis
 
 _POOR, _NONE = 60.0, 10.0  # percent
 _EXPLAINED = 2.5  # times the squared error that the model's own noise would leave in a free run

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from codegen.study.verdict.doubt import Doubt, listed
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 _NEGLIGIBLE, _NEARLY_ALL = 0.01, 0.9  # p0's share of what is known about a parameter
 _SCHEDULE_STEPS = 100_000

@@ -9,11 +9,11 @@ import numpy as np
 from codegen.study.verdict.doubt import Doubt, listed
 from codegen.study.verdict.restraint import HELD_BACK
 from pyref.core.estimator import Estimator
-from pyref.precision import Array
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 from pyref.families.fixed.arithmetic import FULL_SCALE, INT32_MAX
 from pyref.families.fixed.factor import Factor
 from pyref.families.fixed.scales import SCALE_RANGE, Scales
+from pyref.precision import Array
 
 _HEADROOM = 1.25  # over the largest value
 _FEW_BITS, _FAR_TOO_FEW_BITS = 8.0, 5.0  # that a signal's range spans

@@ -11,8 +11,8 @@ from codegen.study.fitting.refit import Refit, equation_error, output_error
 from codegen.study.fitting.signals import Signals, deviation, hold_last, prefiltered, spread, with_wake
 from codegen.study.verdict.record import RESTING_SHARE, swing
 from codegen.study.verdict.verdict import Comparison
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 from pyref.status import Status
 
 _MEMORIES, _SHORTEST, _LONGEST = 4, 600, 20_000

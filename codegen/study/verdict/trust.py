@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from codegen.study.verdict.doubt import Doubt, listed
+from pyref.core.spec import Spec
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 _PRECISE = 0.05
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from codegen.study.verdict.doubt import Doubt
+from pyref.core.spec import Spec
 from pyref.expressions.quantity import Quantity
 from pyref.expressions.tree import names
 from pyref.precision import Array
-from pyref.spec.resolved import Spec
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ docs/theory.md gives its equations, and `flow` the order of its steps.
 
 from dataclasses import dataclass
 
+from pyref.families.regression.stage import Sample
 from pyref.precision import Real
-from pyref.core.stage import Sample
 
 
 @dataclass(slots=True, kw_only=True)

@@ -10,12 +10,13 @@ from itertools import pairwise
 from math import comb
 from typing import Annotated
 
-from pyref.precision import Real, Vector
-from pyref.families.regression.polynomials import Block
 from pyref.core.arithmetic import at, dot
 from pyref.core.declarations import Field, Stored, derived
 from pyref.core.estimate import Estimate
-from pyref.core.stage import Needs, Nothing, Stage
+from pyref.core.stage import Needs, Nothing
+from pyref.families.regression.polynomials import Block
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Real, Vector
 
 MAX_ORDER = 8  # a higher difference of a reading is all noise
 COEFFICIENT_SIZE = 39  # each is a sum of theta's elements, with weights that total under 2^7
@@ -29,7 +30,7 @@ class State:
     ]
 
 
-class Coefficients(Stage[Nothing, State]):
+class Coefficients(RegressionStage[Nothing, State]):
     estimate = Needs(Estimate)
 
     @derived("order of A, and so the number of alphas")

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at, at_most, clip, dot
 from pyref.core.declarations import Constant, derived
+from pyref.core.stage import Needs
 from pyref.families.ekf import FilterSample
 from pyref.families.ekf.coefficients import Coefficients
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.regression.forgetting import Forgetting
 from pyref.families.regression.forms import Form
 from pyref.families.regression.forms.ud import UD
-from pyref.core.stage import Needs
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _ALPHA_VARIANCE = 1.0  # an alpha has no unit, and a stable plant's are small

@@ -3,9 +3,8 @@
 from functools import cached_property
 from typing import Any
 
-from pyref.expressions.quantity import Coordinates
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import clip
+from pyref.expressions.quantity import Coordinates
 from pyref.families.ekf import FilterSample
 from pyref.families.ekf.coefficients import Coefficients
 from pyref.families.ekf.covariance import CoefficientCovariance
@@ -16,12 +15,14 @@ from pyref.families.ekf.noise import NoiseScale
 from pyref.families.ekf.output import OutputFilter
 from pyref.families.ekf.trust import GainAndLag
 from pyref.families.regression.model.lines import DelayLines
-from pyref.core.pipeline import Pipeline
+from pyref.families.regression.pipeline import PolynomialPipeline
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 
-class FilterPipeline(Pipeline):
+class FilterPipeline(PolynomialPipeline):
     template = "families/ekf/flow.c.j2"
+    hooks = (*PolynomialPipeline.hooks, "clean", "memory")
 
     has_variance = True
     variance_meaning = "Its root is the parameter's deviation."
@@ -49,11 +50,11 @@ class FilterPipeline(Pipeline):
         return status
 
     def predict(self, row: Vector) -> Vector:
-        return [self._expect(self._read_inputs(row[: self.spec.model.inputs]))]
+        return [self._expect(self._read_inputs(row[: self.model.inputs]))]
 
     def process(self, row: Vector, learning: bool) -> Status:
-        sample = self._compare(row[: self.spec.model.inputs], row[self.spec.model.inputs], learning)
-        for stage in self.stages:
+        sample = self._compare(row[: self.model.inputs], row[self.model.inputs], learning)
+        for stage in self.steps:
             stage.prepare(sample)
         sample.learning = learning and sample.status == Status.OK
         if sample.learning:
@@ -69,7 +70,7 @@ class FilterPipeline(Pipeline):
             self.memory.unsettle()
         else:
             self._correct(sample, gradient)
-        for stage in self.stages:
+        for stage in self.steps:
             stage.advance(sample)
         if sample.ran_away:
             return self.restart()
@@ -90,7 +91,7 @@ class FilterPipeline(Pipeline):
 
     def _read_inputs(self, u: Vector) -> Vector:
         """The last good value stands in for a bad one, or zero in a regression."""
-        stand_in = self.lines.last_input if self.spec.model.dynamic else lambda _: self.core.ZERO
+        stand_in = self.lines.last_input if self.model.dynamic else lambda _: self.core.ZERO
         return [value if self.core.usable(value) else stand_in(index) for index, value in enumerate(u)]
 
     def _expect(self, inputs: Vector) -> Real:
@@ -146,7 +147,7 @@ class FilterPipeline(Pipeline):
         gain, innovation_variance = self.covariance.update(sample, projected, inflation)
         if sample.ran_away:
             return
-        if self.spec.model.offset:
+        if self.model.offset:
             self.covariance.let_offset_drift(sample)
         self.covariance.hold_under_cap(sample)
         self.memory.track_trend(sample, gain, innovation_variance)

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.precision import Real, Vector
-from pyref.families.regression.polynomials import Block
 from pyref.core.arithmetic import at_least, at_most, clip
 from pyref.core.declarations import SIGNAL_SIZE, Constant, Field, Stored
+from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs, Nothing
 from pyref.families.ekf import FilterSample
 from pyref.families.ekf.noise import NoiseScale
-from pyref.core.estimate import Estimate
 from pyref.families.regression.model.lines import DelayLines
-from pyref.core.stage import Needs, Nothing, Stage
+from pyref.families.regression.polynomials import Block
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 
@@ -23,7 +24,7 @@ class State:
     ]
 
 
-class InputGate(Stage[Nothing, State]):
+class InputGate(RegressionStage[Nothing, State]):
     estimate, lines, noise = Needs(Estimate), Needs(DelayLines), Needs(NoiseScale)
 
     SPIKE_MOVES = Constant(3.0, "a lone value that stands out by so many usual moves is suspect")

@@ -2,14 +2,15 @@
 
 from pyref.core.arithmetic import dot
 from pyref.core.declarations import Constant
+from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs, Nothing
 from pyref.families.ekf import FilterSample
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.ekf.output import OutputFilter
-from pyref.core.estimate import Estimate
-from pyref.core.stage import Needs, Nothing, Stage
+from pyref.families.regression.stage import RegressionStage
 
 
-class Kick(Stage[Nothing, Nothing]):
+class Kick(RegressionStage[Nothing, Nothing]):
     estimate, noise, filter = Needs(Estimate), Needs(NoiseScale), Needs(OutputFilter)
 
     QUIET_SENSOR = Constant(0.3, "from this noise_ratio on, the readings are good enough to predict from")

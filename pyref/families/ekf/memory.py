@@ -5,13 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at_least, at_most, dot
 from pyref.core.declarations import GUARDED_SIZE, SIGNAL_SIZE, Constant, Field, Stored, derived
+from pyref.core.stage import Needs, Nothing
 from pyref.families.ekf import FilterSample
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.regression.forgetting import Forgetting
-from pyref.core.stage import Needs, Nothing, Stage
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _MOST_REJECTION = 8.0
@@ -41,7 +42,7 @@ class State:
     unsettled: Annotated[int, Stored("samples to learn from before the estimate is trusted", learnt=True)]
 
 
-class Memory(Stage[Nothing, State]):
+class Memory(RegressionStage[Nothing, State]):
     noise, forgetting = Needs(NoiseScale), Needs(Forgetting)
 
     STARVED = Constant(0.1, "below this share of the usual forgetting, the excitation is low")

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real
 from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import SIGNAL_SIZE, Constant, Field, Stored
+from pyref.core.stage import Nothing
 from pyref.families.ekf import FilterSample
-from pyref.core.stage import Nothing, Sample, Stage
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Real
 from pyref.status import Status
 
 
@@ -27,7 +28,7 @@ class State:
     outlier_run: Annotated[int, Stored("outliers in a row", learnt=True)]
 
 
-class NoiseScale(Stage[Nothing, State]):
+class NoiseScale(RegressionStage[Nothing, State]):
     lead_in = 110
 
     OUTLIER_SQUARE = Constant(9.0, "an error of three deviations, squared")

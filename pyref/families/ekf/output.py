@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at, at_least, at_most, dot
 from pyref.core.declarations import Constant, Field, Stored
+from pyref.core.stage import Needs, Nothing
 from pyref.families.ekf import FilterSample
 from pyref.families.ekf.coefficients import Coefficients
 from pyref.families.regression.model.lines import DelayLines
-from pyref.core.stage import Needs, Nothing, Stage
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Real, Vector
 
 _LARGEST_RATIO = 1e3
 _CORRECTED_SIZE = 85  # a watched value, after a correction with the largest gain
@@ -36,7 +37,7 @@ class State:
     ]
 
 
-class OutputFilter(Stage[Nothing, State]):
+class OutputFilter(RegressionStage[Nothing, State]):
     coefficients, lines = Needs(Coefficients), Needs(DelayLines)
 
     LEAST_RATIO = Constant(1e-9, "of noise_ratio: all the noise is the sensor's")

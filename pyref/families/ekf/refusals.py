@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from pyref.core.stage import Nothing
 from pyref.families.regression.filters import highpass
 from pyref.families.regression.guards import bounds, dead_zone, stability
-from pyref.core.stage import Nothing, Stage
+from pyref.families.regression.stage import RegressionStage
 
 REASONS = {
     "highpass": "use model.offset, which follows a moving level",
@@ -20,7 +21,7 @@ class Settings(highpass.Settings, bounds.Settings, stability.Settings, dead_zone
     pass
 
 
-class Refusals(Stage[Settings, Nothing]):
+class Refusals(RegressionStage[Settings, Nothing]):
     template = None
 
     def conflicts(self) -> Iterator[str]:

@@ -6,19 +6,20 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from pyref.core.arithmetic import at, dot
+from pyref.core.declarations import Constant, derived
+from pyref.core.quantities import Judge
+from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import add, divide, multiply, subtract
 from pyref.expressions.quantity import Coordinates, Quantity
 from pyref.expressions.tree import Name, Node, Number
-from pyref.precision import Real, Vector
-from pyref.core.arithmetic import at, dot
-from pyref.core.declarations import Constant, derived
 from pyref.families.ekf.coefficients import COEFFICIENT_SIZE, Coefficients
 from pyref.families.ekf.covariance import CoefficientCovariance
-from pyref.core.quantities import Judge
-from pyref.core.stage import Needs, Nothing, Stage
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Real, Vector
 
 
-class GainAndLag(Stage[Nothing, Nothing], Judge):
+class GainAndLag(RegressionStage[Nothing, Nothing], Judge):
     coefficients, covariance = Needs(Coefficients), Needs(CoefficientCovariance)
 
     TRUSTED_DEVIATION = Constant(0.05, "a trusted quantity's deviation is under this share of its size")

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at_most
 from pyref.core.declarations import Constant, Field, Stored, derived
-from pyref.families.equation.stage import EquationStage
 from pyref.core.stage import Nothing
+from pyref.families.equation.stage import EquationStage
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 READING_SIZE, RISE_SIZE = 36, 38  # as powers of two, for any input limit

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at_most
 from pyref.core.declarations import Constant, Field, Stored
-from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.core.stage import Nothing
+from pyref.families.equation.stage import TERM_SIZE, EquationStage
+from pyref.precision import Real, Vector
 
 
 @dataclass(slots=True)

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from pyref.expressions.quantity import Quantity
-from pyref.expressions.tree import Name
-from pyref.precision import Vector
-from pyref.families.equation.spec.model import Parameter
 from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import Field, derived
-from pyref.families.equation.rpem import Rpem
-from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.core.estimate import Estimate, State
 from pyref.core.stage import Nothing
 from pyref.core.theta_limits import ThetaLimits
+from pyref.expressions.quantity import Quantity
+from pyref.expressions.tree import Name
+from pyref.families.equation.rpem import Rpem
+from pyref.families.equation.spec.model import Parameter
+from pyref.families.equation.stage import TERM_SIZE, EquationStage
+from pyref.precision import Vector
 from pyref.status import Status
 
 

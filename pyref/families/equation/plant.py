@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, names
+from pyref.families.equation.spec.model import EquationModel, EquationSpec, Signal, Source
 from pyref.precision import Array
-from pyref.families.equation.spec.model import EquationModel, Signal, Source
-from pyref.spec.resolved import Spec
 
 KNOTS = 32  # in a period, which is enough for all its harmonics
 _POINTS = 8 * KNOTS
@@ -47,8 +46,7 @@ class PeriodicPlant:
         return _waves(self.harmonics / np.sinc(np.arange(KNOTS // 2) / KNOTS) ** 4, KNOTS)
 
 
-def periodic_plant(spec: Spec) -> PeriodicPlant:
-    assert isinstance(spec.model, EquationModel)
+def periodic_plant(spec: EquationSpec) -> PeriodicPlant:
     with np.errstate(all="ignore"):
         return _Solver(spec, spec.model).plant()
 
@@ -74,7 +72,7 @@ def _value(node: Node, values: Mapping[str, Any]) -> Any:
 
 
 class _Solver:
-    def __init__(self, spec: Spec, model: EquationModel) -> None:
+    def __init__(self, spec: EquationSpec, model: EquationModel) -> None:
         self._model, self._step = model, spec.sample_time or 1.0
         self._limit = min(spec.guards["input_limit"], spec.format.largest_term) / 20
         period = _AT_BANDWIDTH / (model.bandwidth * self._step) if model.bandwidth else 4 * KNOTS

@@ -10,14 +10,14 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Real, Vector
-from pyref.families.equation.spec.model import Parameter
 from pyref.core.arithmetic import at_least, clip
 from pyref.core.declarations import Constant, Field, Stored, derived
+from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.solver import Solver
+from pyref.families.equation.spec.model import Parameter
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.families.equation.terms import Terms
-from pyref.core.stage import Needs, Nothing
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 
@@ -69,11 +69,11 @@ class Rpem(EquationStage[Nothing, State]):
         return self.declared(anchor=self.n, stranded=not self.model.linear and self.LONGEST_STRANDING)
 
     def reset(self) -> None:
-        self.state.anchor = list(self.pipeline.estimate.state.theta)
+        self.state.anchor = list(self.estimate.state.theta)
 
     def watch(self, values: dict[str, Real], defined: bool) -> Status:
         """A theta at which the terms are undefined could never learn again."""
-        lost = not defined and self.terms.at(values, self.pipeline.estimate.THETA0) is not None
+        lost = not defined and self.terms.at(values, self.estimate.THETA0) is not None
         self.state.stranded = self.state.stranded + 1 if lost else 0
         return self.pipeline.restart() if self.state.stranded >= self.LONGEST_STRANDING else Status.OK
 
@@ -94,14 +94,14 @@ class Rpem(EquationStage[Nothing, State]):
 
     def limited(self, solution: Vector) -> Vector:
         limited = []
-        for i, value in enumerate(self.pipeline.estimate.state.theta):
+        for i, value in enumerate(self.estimate.state.theta):
             reach = self.LONGEST_STEP * at_least(abs(value), self.NEAR_ZERO * self.GUESS_SPREAD[i])
             limited.append(self.core.flush(value + clip(solution[i] - value, reach)))
         return limited
 
     def discount(self) -> None:
         """Rows that were linearised far from the present theta mislead."""
-        theta, learnt, noise = self.pipeline.estimate.state.theta, self.solver.state, self.solver.noise
+        theta, learnt, noise = self.estimate.state.theta, self.solver.state, self.solver.noise
         moves = zip(theta, self.state.anchor, self.GUESS_SPREAD, strict=True)
         if any(
             abs(now - then) > self.LONGEST_STEP * at_least(abs(then), spread) for now, then, spread in moves

@@ -5,31 +5,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyref.core.awkward import awkward_values
-from pyref.families.equation.plant import periodic_plant
 from pyref.core.script import Op, Script
-from pyref.families.equation.spec.model import EquationModel
-from pyref.spec.resolved import Spec
+from pyref.families.equation.plant import periodic_plant
+from pyref.families.equation.spec.model import EquationSpec
 
 _NOISE = 0.003  # as a share of each signal's deviation
 _LONGEST = 50_000  # samples, however narrow the bandwidth or long a lag
 _LEAST_SAMPLES = 40
 
 
-def excited(spec: Spec, rng: np.random.Generator, steps: int) -> Script:
+def excited(spec: EquationSpec, rng: np.random.Generator, steps: int) -> Script:
     signals = periodic_plant(spec).signals(steps)
     noise = _NOISE * signals.std(axis=0) * rng.standard_normal(signals.shape)
     return Script.of(spec, Op.UPDATE, signals + noise)
 
 
-def equation_scenarios(spec: Spec, effort: float) -> Iterator[tuple[str, Script]]:
+def equation_scenarios(spec: EquationSpec, effort: float) -> Iterator[tuple[str, Script]]:
     scenes = _Scenes(spec, effort)
     for make in (scenes.plant, scenes.faults, scenes.idle, scenes.edges, scenes.extremes, scenes.calls):
         yield make.__name__, make()
 
 
 class _Scenes:
-    def __init__(self, spec: Spec, effort: float) -> None:
-        assert isinstance(spec.model, EquationModel)
+    def __init__(self, spec: EquationSpec, effort: float) -> None:
         self._spec, self._model, self._effort = spec, spec.model, min(effort, 1.0)
         self._rng = np.random.default_rng(0)
         self._start = min(spec.pipeline.lead_in + 3 * spec.model.stride, _LONGEST)

@@ -12,13 +12,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from pyref.precision import Real, Vector
-from pyref.families.equation.spec.tables import MEMORY
 from pyref.core.arithmetic import at, at_least, at_most, clip, triangle
 from pyref.core.declarations import Constant, Field, Stored, derived
-from pyref.families.equation.noise import Noise
-from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.core.stage import Needs
+from pyref.families.equation.noise import Noise
+from pyref.families.equation.spec.tables import MEMORY
+from pyref.families.equation.stage import TERM_SIZE, EquationStage
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 
@@ -124,7 +124,7 @@ class Solver(EquationStage[Settings, State]):
         )
 
     def reset(self) -> None:
-        self.centre_on(self.pipeline.estimate.state.theta)
+        self.centre_on(self.estimate.state.theta)
 
     def coupling(self, row: int, column: int) -> Real:
         return self.state.coupling[at(row, column - 1)]

@@ -5,14 +5,14 @@ from functools import cached_property
 from math import ceil
 from typing import Annotated
 
+from pyref.core.declarations import Field, Stored, derived
+from pyref.core.stage import Needs, Nothing
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.tree import Name, names
-from pyref.precision import Real, Vector
-from pyref.families.equation.spec.model import Source
-from pyref.core.declarations import Field, Stored, derived
 from pyref.families.equation.gate import RISE_SIZE, Gate
+from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
-from pyref.core.stage import Needs, Nothing
+from pyref.precision import Real, Vector
 
 _LAGS_TO_SETTLE = 2
 _SHORTEST_STANDSTILL = 8  # samples

@@ -1,10 +1,11 @@
 """What the stages of an equation model share."""
 
-from pyref.precision import Real
-from pyref.families.equation.spec.model import EquationModel
-from pyref.core.arithmetic import clip
+from pyref.core.arithmetic import Arithmetic, clip
 from pyref.core.declarations import derived
-from pyref.core.stage import SettingsT, Stage, StateT
+from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs, SettingsT, Stage, StateT
+from pyref.families.equation.spec.model import EquationModel
+from pyref.precision import Real
 
 TERM_SIZE = 41  # as a power of two: the largest term, with room for rounding
 
@@ -13,6 +14,7 @@ class EquationStage(Stage[SettingsT, StateT]):
     """Numbers saturate rather than run away. docs/equations.md shows that nothing can then overflow."""
 
     model: EquationModel
+    core, estimate = Needs(Arithmetic), Needs(Estimate)
 
     @derived("of a term or a parameter")
     def LARGEST_TERM(self) -> float:

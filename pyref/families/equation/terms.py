@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.expressions.evaluate import evaluate
-from pyref.precision import Real, Vector
 from pyref.core.declarations import Constant, Field, Stored, derived
-from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.core.stage import Nothing
+from pyref.expressions.evaluate import evaluate
+from pyref.families.equation.stage import TERM_SIZE, EquationStage
+from pyref.precision import Real, Vector
 
 _ORDER = 3  # of the filter
 _STRIDES_TO_START = 3

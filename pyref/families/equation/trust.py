@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at_least, clip
 from pyref.core.declarations import Constant, derived
+from pyref.core.quantities import Judge
+from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.parameters import Parameters
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.stage import EquationStage
-from pyref.core.quantities import Judge
-from pyref.core.stage import Needs, Nothing
+from pyref.precision import Real, Vector
 
 _TRUSTED_DEVIATION = 0.1
 

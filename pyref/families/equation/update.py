@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from pyref.expressions.quantity import Coordinates
-from pyref.expressions.tree import text
-from pyref.precision import Real, Vector
-from pyref.families.equation.spec.model import EquationModel
 from pyref.core.arithmetic import dot
+from pyref.core.pipeline import Pipeline
+from pyref.core.sample import NamedSignals
+from pyref.expressions.quantity import Coordinates
+from pyref.expressions.tree import stored_text
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.parameters import Parameters
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.sources import Sources
+from pyref.families.equation.spec.model import EquationModel
 from pyref.families.equation.terms import Terms
-from pyref.core.pipeline import Pipeline
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _SELFTEST_SAMPLES = 1000  # past the lead-in, at most
@@ -24,8 +25,6 @@ _LONGEST_SELFTEST = 30000  # so that a 16-bit int can count them
 
 class EquationPipeline(Pipeline):
     template = "families/equation/update.c.j2"
-    predicts = anchored = selftest_is_signed = False
-    judges_outliers = True
 
     def __init__(self, *composition: Any) -> None:
         super().__init__(*composition)
@@ -40,10 +39,12 @@ class EquationPipeline(Pipeline):
             self.maybe(Rpem),
         )
         self.model: EquationModel = self.gate.model
+        units = {signal.name: signal.unit for signal in self.model.signals}
+        self.sample = NamedSignals(units, "the left side less the right, behind the filter")
         # An image fits only the same terms in the same order, but a new bandwidth or bound may keep it.
         signals = [f"{each.held} {each.wrap}" for each in self.model.signals]
         sources = [f"{source.name} {source.signal}" for source in self.model.sources]
-        terms = [text(term) for row in self.model.rows for term in row]
+        terms = [stored_text(term) for row in self.model.rows for term in row]
         self.variant = [
             *signals,
             *sources,
@@ -70,12 +71,6 @@ class EquationPipeline(Pipeline):
         """Samples before the terms are known."""
         return int(self.gate.READY_AGE) + self.sources.span
 
-    def predict(self, row: Vector) -> Vector:
-        return self.terms.zeros(self.model.outputs)
-
-    def variance_of(self, index: int) -> Real:
-        raise AssertionError("an equation's deviations come from read")
-
     def set_theta(self, theta: Vector) -> bool:
         accepted = self.parameters.admits(theta)
         if accepted:
@@ -85,8 +80,8 @@ class EquationPipeline(Pipeline):
 
     def process(self, row: Vector, learning: bool) -> Status:
         status = self.gate.admit(row[: self.model.inputs])
-        terms, news = self._terms()
-        status |= news
+        terms, report = self._terms()
+        status |= report
         self.parameters.state.residual = self.terms.zeros(self.model.outputs)
         # Leaving a row out of a derivative's sum would let its noise through, so the filter starts again.
         if self.terms.resuming(learning) or (terms is None and self.model.differentiates):

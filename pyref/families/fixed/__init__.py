@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pyref.precision import Vector
 from pyref.core.declarations import Field
-from pyref.core.stage import SettingsT, Stage, StateT
+from pyref.core.stage import SettingsT, StateT
+from pyref.core.stage import Stage as Stage
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Vector
 from pyref.status import Status
 
 
@@ -22,7 +24,7 @@ class CountedSample:
     decay: int = 0  # 1 - forgetting, for this sample
 
 
-class FixedStage(Stage[SettingsT, StateT]):
+class FixedStage(RegressionStage[SettingsT, StateT]):
     """Keeps numpy's integers out of the state, because they would overflow."""
 
     def rounded(self, value: Any) -> Any:

@@ -1,8 +1,8 @@
 """The integer formats, and the few operations whose rounding or overflow C must match."""
 
 from pyref.core.declarations import Constant
-from pyref.families.fixed import FixedStage
 from pyref.core.stage import Nothing
+from pyref.families.fixed import FixedStage
 
 FULL_SCALE = 1 << 15  # counts
 MISSING = -FULL_SCALE

@@ -7,10 +7,10 @@ import numpy as np
 
 from pyref.core.declarations import Field, derived
 from pyref.core.estimate import Estimate, Settings, State
+from pyref.core.stage import Needs
 from pyref.families.fixed import FixedStage
 from pyref.families.fixed.arithmetic import INT32_MAX, INT32_MIN, rounded_shift
 from pyref.families.fixed.scales import Scales
-from pyref.core.stage import Needs
 
 _LARGEST_ERROR = 1 << 28  # counts; no theta can miss by more
 

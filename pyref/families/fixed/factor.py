@@ -12,14 +12,14 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Array, Vector
 from pyref.core.arithmetic import triangle
 from pyref.core.declarations import Constant, Field, Stored, derived, guard_setting, setting
+from pyref.core.stage import Needs
 from pyref.families.fixed import FixedStage
 from pyref.families.fixed.arithmetic import INT32_MAX, INT32_MIN, ONE, clamped, wrapped
 from pyref.families.fixed.estimate import FixedEstimate
 from pyref.families.fixed.scales import Scales
-from pyref.core.stage import Needs
+from pyref.precision import Array, Vector
 
 _MANTISSA_ONE = 1 << 27
 _FACTOR_LIMIT = 1 << 30

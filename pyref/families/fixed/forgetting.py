@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from pyref.core.declarations import Constant, derived, setting
+from pyref.core.tuning import Tuning
 from pyref.families.fixed import FixedStage
 from pyref.families.fixed.arithmetic import ONE, rounded_shift
 from pyref.families.regression.forgetting import State
-from pyref.core.tuning import Tuning
 
 # Below the first, the decay outgrows 16 bits. Past the second, full-scale signals overflow the factor.
 LOWEST, HIGHEST = 0.9, 0.9997

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from pyref.precision import Vector
 from pyref.core.declarations import Constant, Field
 from pyref.families.fixed import FixedStage
 from pyref.families.fixed.arithmetic import LARGEST_COUNT, MISSING, OFFSET_REGRESSOR
 from pyref.families.regression.model.lines import DelayLines, Settings, State
+from pyref.precision import Vector
 
 
 class FixedLines(FixedStage[Settings, State], DelayLines):

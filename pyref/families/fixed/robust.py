@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import push
 from pyref.core.declarations import Constant, Field, Stored
+from pyref.core.stage import Needs, Nothing
 from pyref.families.fixed import CountedSample, FixedStage
 from pyref.families.fixed.arithmetic import LARGEST_COUNT, MISSING, as_signal, clamped
 from pyref.families.fixed.estimate import FixedEstimate
 from pyref.families.fixed.givens import FixedGivens
 from pyref.families.fixed.lines import FixedLines
-from pyref.core.stage import Needs, Nothing
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _SCALE_BITS = 8

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Array
 from pyref.core.declarations import model_setting
+from pyref.core.stage import Nothing
 from pyref.families.fixed import FixedStage
 from pyref.families.fixed.arithmetic import (
     FULL_SCALE,
@@ -19,7 +19,7 @@ from pyref.families.fixed.arithmetic import (
     OFFSET_REGRESSOR,
     ONE,
 )
-from pyref.core.stage import Nothing
+from pyref.precision import Array
 from pyref.units import Units
 
 SCALE_RANGE = 1e-12, 1e12

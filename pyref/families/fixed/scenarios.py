@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyref.precision import Array
 from pyref.core.script import Op, Script
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
 from pyref.families.fixed.arithmetic import INT32_MAX, INT32_MIN, LARGEST_COUNT, MISSING, ONE
 from pyref.families.fixed.forgetting import HIGHEST, LOWEST
+from pyref.precision import Array
 
 _AWKWARD = (MISSING, LARGEST_COUNT, -LARGEST_COUNT, 0, 1, -1, 1 << 14)
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pyref.precision import Real, Vector
 from pyref.families.fixed import CountedSample
 from pyref.families.fixed.arithmetic import INT32_MAX, MISSING, as_signal
 from pyref.families.fixed.estimate import FixedEstimate
@@ -12,16 +11,17 @@ from pyref.families.fixed.givens import FixedGivens
 from pyref.families.fixed.lines import FixedLines
 from pyref.families.fixed.robust import FixedRobust
 from pyref.families.fixed.scales import Scales
-from pyref.core.pipeline import Pipeline
+from pyref.families.regression.pipeline import PolynomialPipeline
+from pyref.precision import Vector
 from pyref.status import Status
 
 
-class FixedPipeline(Pipeline):
+class FixedPipeline(PolynomialPipeline):
     template = "families/fixed/update.c.j2"
+    hooks = (*PolynomialPipeline.hooks, "read")
 
     def __init__(self, *composition: Any) -> None:
         super().__init__(*composition)
-        self.stages.remove(self.reader)  # it computes in floats, and lists no quantity here
         self.units = self.scales = self.every(Scales)[0]
         self.model_output, self.lines = self.every(FixedEstimate)[0], self.every(FixedLines)[0]
         self.forgetting, self.solver = self.every(FixedForgetting)[0], self.every(FixedGivens)[0]
@@ -56,9 +56,6 @@ class FixedPipeline(Pipeline):
 
     def set_theta(self, theta: Vector) -> bool:
         return self.solver.set_theta([int(value) for value in theta])
-
-    def variance_of(self, index: int) -> Real:
-        raise NotImplementedError("fixed point has no variance")
 
     def _sample(self, row: Vector) -> CountedSample:
         *u, y = signals = [int(value) for value in row[: self.spec.model.inputs + 1]]

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.precision import Real
-from pyref.spec.key import Derived
 from pyref.core.arithmetic import at_most
 from pyref.core.declarations import Constant, Stored, derived, setting
 from pyref.core.tuning import KNOB, Tuning
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Real
+from pyref.spec.key import Derived
 
 _LOWEST = 0.1
 
@@ -67,7 +68,7 @@ class ScheduleState(State):
     ]
 
 
-class Schedule(Tuning[ScheduleSettings, ScheduleState]):
+class Schedule(RegressionStage[ScheduleSettings, ScheduleState], Tuning[ScheduleSettings, ScheduleState]):
     """A factor that may start low, so that a poor start fades quickly."""
 
     LEAST_FORGETTING = Constant(0.09, "the gap may not take forgetting below this")

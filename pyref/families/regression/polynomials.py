@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from pyref.spec.model import Model
+
 # The polynomials that each model has.
 MODELS = {
     "regression": "",
@@ -40,11 +42,9 @@ class Block:
         return self.first + self.count
 
 
-@dataclass(frozen=True)
-class Model:
-    kind: str
+@dataclass(frozen=True, kw_only=True)
+class PolynomialModel(Model):
     regressors: int = 0
-    outputs: int = 1
     na: int = 0
     nb: tuple[int, ...] = ()
     nk: tuple[int, ...] = ()
@@ -67,14 +67,12 @@ class Model:
         return len(self.nb) if self.dynamic else self.regressors * self.outputs
 
     @property
-    def readings(self) -> int:
-        """Length of the y that the caller passes."""
-        return self.outputs
+    def input_delay(self) -> int:
+        return max(self.nk, default=0)
 
-    @property
-    def signal_names(self) -> tuple[str, ...]:
-        """Of the inputs, in a model that names them. It then has no y."""
-        return ()
+    def stored_shape(self) -> tuple[object, ...]:
+        orders = (self.na, self.nc, self.nd, self.nf, *self.nb, *self.nk)
+        return self.kind, self.regressors, self.outputs, *orders, self.offset
 
     def tables(self) -> dict[str, dict[str, Any]]:
         """What loads as this model again."""

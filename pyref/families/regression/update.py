@@ -4,26 +4,36 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from pyref.precision import Array, Real, Vector
-from pyref.families.regression.polynomials import Block
 from pyref.core.arithmetic import dot
 from pyref.families.regression.filters import Filter
 from pyref.families.regression.forgetting import Schedule
+from pyref.families.regression.forms.ud import UD
 from pyref.families.regression.guards import Guard
 from pyref.families.regression.guards.bounds import Bounds
 from pyref.families.regression.guards.dead_zone import DeadZone
 from pyref.families.regression.guards.stability import Stability
 from pyref.families.regression.model.lines import DelayLines
-from pyref.core.pipeline import Pipeline
+from pyref.families.regression.pipeline import PolynomialPipeline
+from pyref.families.regression.polynomials import Block
+from pyref.families.regression.sample import Arrays
 from pyref.families.regression.solvers import Solver
-from pyref.core.stage import Sample
+from pyref.families.regression.solvers.riv import InstrumentalVariables
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights import Weight
 from pyref.families.regression.weights.warm_up import WarmUp
+from pyref.precision import Array, Real, Vector
 from pyref.status import Status
 
 
-class RegressorPipeline(Pipeline):
+class RegressorPipeline(PolynomialPipeline):
     template = "families/regression/update.c.j2"
+    hooks = (
+        *PolynomialPipeline.hooks,
+        *("prime", "filtered_input", "held_input", "filtered_output", "unfiltered_output"),  # of filters
+        *("weigh", "outside", "memory", "rise"),  # of weights and forgetting
+        *("correct", "correction", "covariance", "variance_of", "observe", "follow", "reopen"),  # of solvers
+        *("admits", "before_step", "constrain", "enforce", "reweigh"),  # of guards
+    )
 
     def __init__(self, *composition: Any) -> None:
         super().__init__(*composition)
@@ -35,9 +45,11 @@ class RegressorPipeline(Pipeline):
         self.guards = self.every(Guard)
 
         solver, weight = self.solver, self.weight
-        self.instruments, self.has_variance = solver.instruments, solver.has_variance
+        self.sample, self.has_variance = Arrays(self.model, solver.instruments), solver.has_variance
+        self.variant = ["ud" if self.maybe(UD) else self.variant[0], *self.variant[1:]]
+        self.instrumental = isinstance(solver, InstrumentalVariables)
         self.anchored, self.resettable = solver.anchored, solver.resettable
-        self.passes = solver.passes * self.spec.model.outputs
+        self.passes = solver.passes * self.model.outputs
         self.selftest_samples = solver.selftest_samples + (self.warm_up.tested if self.warm_up else 0)
         self.uniform_weights, self.judges_outliers = weight.uniform, weight.judges_outliers
         self.rough_deviations = weight.rough_deviations
@@ -52,25 +64,25 @@ class RegressorPipeline(Pipeline):
 
     @cached_property
     def weighted(self) -> bool:
-        return any(stage.weighs for stage in self.stages)
+        return any(stage.weighs for stage in self.steps)
 
     @cached_property
     def keeps_output(self) -> bool:
-        return any(stage.reads_output for stage in self.stages)
+        return any(stage.reads_output for stage in self.steps)
 
     def weight_of(self, errors: Array) -> Array:
         weights: Array = self.weight.weight_of(errors) * self.solver.weight_of(errors)
         return weights
 
     def predict(self, row: Vector) -> Vector:
-        inputs = self._read_inputs(row[: self.spec.model.inputs])
-        theta, outputs = self.estimate.state.theta, range(self.spec.model.outputs)
+        inputs = self._read_inputs(row[: self.model.inputs])
+        theta, outputs = self.estimate.state.theta, range(self.model.outputs)
         return [self._unfiltered(dot(theta, self.lines.regressor(inputs, index))) for index in outputs]
 
     def process(self, row: Vector, learning: bool) -> Status:
-        model = self.spec.model
+        model = self.model
         u, rest = row[: model.inputs], row[model.inputs :]
-        y, z = rest[: model.outputs], rest[model.outputs :][: self.instruments * learning]
+        y, z = rest[: model.outputs], rest[model.outputs :][: self.sample.instruments * learning]
         good = all(self.core.usable(value) for value in u + y + z)
         for each in self.filters:
             each.prime(u, y[0])
@@ -79,11 +91,11 @@ class RegressorPipeline(Pipeline):
         self.estimate.state.residual = [sample.error for sample in samples]
 
         first = samples[0]  # it carries the status of all
-        for stage in self.stages:
+        for stage in self.steps:
             stage.prepare(first)
         if learning and first.status == Status.OK:
             self._learn(samples)
-        for stage in self.stages:
+        for stage in self.steps:
             stage.advance(first)
         return first.status
 
@@ -103,7 +115,7 @@ class RegressorPipeline(Pipeline):
             if self.core.usable(value):
                 for each in self.filters:
                     value = each.filtered_input(value, index)
-            elif self.spec.model.dynamic:
+            elif self.model.dynamic:
                 value = self.lines.last_input(index)
                 for each in self.filters:
                     value = each.held_input(value)

@@ -6,8 +6,7 @@ import pytest
 
 from codegen.cli import COMMANDS
 from codegen.emit import toolchain
-from pyref.families.regression.keys import SECTIONS
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS, USUAL
 from tests.support import estigen, shared
 
 
@@ -170,7 +169,7 @@ def test_source_that_crashes_is_reported(tmp_path):
 def test_list_has_every_kind_and_key():
     listed = estigen("list", "--json").json
     assert list(listed["estimators"]) == list(KINDS)
-    assert len(listed["keys"]) == sum(map(len, SECTIONS.values()))
+    assert len(listed["keys"]) == sum(map(len, USUAL.sections.values()))
     text = estigen("list", "huber").out
     assert "default 1.345" in text
     assert "eps0" not in text

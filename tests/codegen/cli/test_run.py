@@ -16,8 +16,8 @@ from codegen.prove.targets import host
 from codegen.study.report import evidence, panels
 from codegen.study.report.history import History
 from codegen.study.report.tally import Tally
-from pyref.errors import MissingToolError
 from pyref.core.result import Result
+from pyref.errors import MissingToolError
 from tests.codegen.study.plants import Plant, write_log
 from tests.support import ROOT, estigen
 

@@ -14,7 +14,7 @@ from codegen.emit import toolchain
 from codegen.emit.formats import FormatOptions, generate
 from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import scenarios
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests import specs
 from tests.hil_rig import STRICT, Board
 from tests.support import ROOT, estigen, tool

@@ -4,7 +4,8 @@ import pytest
 
 import pyref
 from codegen.prove.eva import prove
-from pyref.families.regression.kinds import FIXED_KINDS, KINDS
+from pyref.families import KINDS
+from pyref.families.fixed.family import KINDS as FIXED_KINDS
 from tests import specs
 from tests.support import estigen, tool
 

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 import codegen
 import pyref
 from codegen.prove.verify import verify
-from codegen.prove.verify.scenarios import faults
-from pyref.families.regression.kinds import KINDS
 from pyref.core.script import Op, Script
+from pyref.families import KINDS
+from pyref.families.regression.scenarios import faults
 from tests.driver import hostile_script
 from tests.specs import VARIANTS, assert_exact, make, smallest, typical, variant
 from tests.support import ROOT, estigen, tool
@@ -95,7 +95,7 @@ def specs(draw, kind):
     model |= {"nk": draw(st.integers(0, 3))} if "nb" in model else {}
     model |= draw(st.sampled_from([{}, {"offset": True}, {"highpass": 30}]))
     keys = {"eta": draw(st.floats(0.01, 3))} if kind == "minmax" else {}
-    for key in pyref.families.regression.keys.ESTIMATOR:
+    for key in pyref.families.USUAL.sections["estimator"]:
         if kind in key.only and key.form == "choice" and key.name != "instruments":
             keys[key.name] = draw(st.sampled_from(key.choices))
     if KINDS[kind].knob == "forgetting":

@@ -5,8 +5,8 @@ import pytest
 
 import codegen
 from codegen.prove.verify import verify
-from pyref.papers import PAPER_CASES, stress
 from pyref.core.script import Op, Script
+from pyref.papers import PAPER_CASES, stress
 
 # The oracle is slow on our own long scenarios. This many samples reach past each one's first change.
 STRESS_SAMPLES = 1500

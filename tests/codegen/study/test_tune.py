@@ -8,7 +8,7 @@ import codegen
 import pyref
 from codegen.study.fitting.screen import Ranges, Structure, screen
 from codegen.study.fitting.signals import Signals
-from pyref import analysis
+from pyref.families.regression import analysis
 from tests.codegen.study.plants import Plant, random_plant, running_plant, write_log
 from tests.codegen.study.verdicts import motor, steps
 from tests.support import estigen, shared

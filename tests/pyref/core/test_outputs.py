@@ -12,7 +12,7 @@ import pyref
 from pyref.expressions.parser import parse
 from pyref.expressions.quantity import Coordinates
 from pyref.expressions.tree import text
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests import specs
 
 LAG = {"tau": {"value": "-sample_time/log(-a1)", "unit": "s"}, "gain": "b1/(1 + a1)"}

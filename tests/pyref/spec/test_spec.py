@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyref
-from pyref.families.regression.keys import SECTIONS
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS, USUAL
 from tests.specs import every_spec
 
 N2 = {"model": {"n": 2}}
@@ -113,7 +112,7 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["a1", "x"]), inner),
     max_leaves=5,
 )
-PATHS = [(section, key.name) for section, keys in SECTIONS.items() for key in keys]
+PATHS = [(section, key.name) for section, keys in USUAL.sections.items() for key in keys]
 
 
 @settings(max_examples=1000)

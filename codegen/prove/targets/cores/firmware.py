@@ -10,9 +10,9 @@ from codegen.emit.render.module import c_source, harness_files, module_files
 from codegen.prove.targets.cores import Core, find_core
 from codegen.prove.targets.cores.compilers import PRODUCT, cross_compiler
 from pyref.core import selftest
-from pyref.errors import require
 from pyref.core.layout import state_dtype
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import require
 
 _ALLOCATED = 2  # SHF_ALLOC
 

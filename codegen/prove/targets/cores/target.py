@@ -5,10 +5,10 @@ import numpy as np
 from codegen.emit.options import Options, UnsuitableTargetError
 from codegen.prove.targets.cores.firmware import Firmware, build_firmware
 from codegen.prove.targets.cores.machine import start
-from pyref.errors import EstigenError
 from pyref.core.estimator import Estimator
 from pyref.core.script import Op, Script, Trace
-from pyref.spec.resolved import Spec
+from pyref.core.spec import Spec
+from pyref.errors import EstigenError
 
 
 def open_target(spec: Spec, name: str, options: Options) -> Estimator:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Literal
 
+from pyref.core.spec import Spec
 from pyref.expressions.algebra import ZERO
 from pyref.expressions.tree import Node, Number
-from pyref.families.regression.polynomials import Model
+from pyref.spec.model import Model
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Source:
 class EquationModel(Model):
     """Each equation is a row: a term for each parameter, and last the target that their sum must equal."""
 
+    assumes_sample_time = True
+
     equations: tuple[str, ...]  # as the user wrote them
     signals: tuple[Signal, ...]
     parameters: tuple[Parameter, ...]
@@ -54,16 +57,8 @@ class EquationModel(Model):
     stride: int  # samples from one update to the next
 
     @property
-    def n(self) -> int:
-        return len(self.parameters)
-
-    @property
     def inputs(self) -> int:
         return len(self.signals)
-
-    @property
-    def readings(self) -> int:
-        return 0
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
@@ -106,6 +101,11 @@ class EquationModel(Model):
             "signals": {signal.name: _written(signal) for signal in self.signals},
             "parameters": {parameter.name: _written(parameter) for parameter in self.parameters},
         }
+
+
+@dataclass(frozen=True)
+class EquationSpec(Spec):
+    model: EquationModel
 
 
 def _written(entry: Signal | Parameter) -> str | dict[str, Any]:

@@ -17,10 +17,10 @@ from pyref.expressions.algebra import (
 )
 from pyref.expressions.parser import parse_equation
 from pyref.expressions.tree import Name, Node, Place, names, walk
-from pyref.precision import Precision
 from pyref.families.equation.spec.identifiability import dependent_columns
 from pyref.families.equation.spec.model import Signal, Source
 from pyref.families.equation.spec.sources import Sources, check_size
+from pyref.precision import Precision
 
 MOST_SOURCES = 48
 

@@ -5,7 +5,7 @@ from functools import reduce
 
 from pyref.expressions import tree
 from pyref.expressions.algebra import ZERO, add, derivative, divide, multiply, subtract
-from pyref.expressions.tree import Call, Name, Node, Number, names, text, walk, with_children
+from pyref.expressions.tree import Call, Name, Node, Number, names, stored_text, walk, with_children
 from pyref.families.equation.spec.model import Signal, Source
 
 LONGEST_DELAY = 4096  # samples
@@ -44,7 +44,7 @@ class Sources:
         result = with_children(node, self.lowered)
         match result:
             case Call("sign", (operand,)) if self._is_rate(operand):
-                return self._named(Source(text(result), "sign", operand=operand))
+                return self._named(Source(stored_text(result), "sign", operand=operand))
         return result
 
     def needed_by(self, formulas: Iterable[Node]) -> tuple[Source, ...]:
@@ -85,12 +85,12 @@ class Sources:
                 return self._delay(operand, _samples(node))
             case "lag":
                 seconds = self._seconds(node)
-                name = f"lag({text(operand)}, {text(Number(seconds))})"
+                name = f"lag({stored_text(operand)}, {stored_text(Number(seconds))})"
                 return self._named(Source(name, "lag", operand=operand, amount=seconds))
-        return self._named(Source(f"integral({text(operand)})", "integral", operand=operand))
+        return self._named(Source(f"integral({stored_text(operand)})", "integral", operand=operand))
 
     def _delay(self, operand: Node, samples: int) -> Node:
-        name = f"delay({text(operand)}, {samples})"
+        name = f"delay({stored_text(operand)}, {samples})"
         return self._named(Source(name, "delay", operand=operand, amount=samples)) if samples else operand
 
     def _seconds(self, node: tree.Signal) -> float:

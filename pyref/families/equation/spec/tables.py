@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from pyref.errors import EstigenError, suggest
-from pyref.precision import Precision
 from pyref.families.equation.spec.model import EquationModel, Parameter, Signal
 from pyref.families.equation.spec.rows import collect_rows
+from pyref.precision import Precision
 from pyref.spec.key import Derived, Key
 from pyref.spec.outputs import check_count, check_unit
 from pyref.spec.user_names import check_user_names
@@ -94,7 +94,7 @@ def load_equations(
     else:
         bandwidth = 0.0
     return EquationModel(
-        "equation",
+        kind="equation",
         outputs=len(equations),
         equations=equations,
         signals=signals,

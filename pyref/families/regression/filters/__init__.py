@@ -1,10 +1,12 @@
 """Filters act on the signals before the regressor is built. Each must be linear, so that the model holds."""
 
+from pyref.core.stage import SettingsT, StateT
+from pyref.core.stage import Stage as Stage
+from pyref.families.regression.stage import RegressionStage
 from pyref.precision import Real, Vector
-from pyref.core.stage import SettingsT, Stage, StateT
 
 
-class Filter(Stage[SettingsT, StateT]):
+class Filter(RegressionStage[SettingsT, StateT]):
     """Each call passes its value on unchanged, unless a filter says otherwise."""
 
     level_memory = 0.0

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at_least
 from pyref.core.declarations import SIGNAL_SIZE, Constant, Field, Stored, derived, model_setting
 from pyref.families.regression.filters import Filter
-from pyref.core.stage import Sample
+from pyref.families.regression.stage import Sample
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _FIRST_GAIN = 0.5

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, ClassVar
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at, triangle
 from pyref.core.declarations import Field, Stored, is_guarded, setting
 from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs
+from pyref.core.stage import Stage as Stage
 from pyref.families.regression.guards.cap import Cap
-from pyref.core.stage import Needs, Stage
+from pyref.families.regression.stage import RegressionStage
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _P0_DOC = "initial covariance: a scalar or a diagonal"
@@ -25,7 +27,7 @@ class State:
     factor: Annotated[Vector, Stored("a triangle, packed by columns", preset=True)]
 
 
-class Form(Stage[Settings, State]):
+class Form(RegressionStage[Settings, State]):
     holds: ClassVar[str]  # what the triangle is
     size: ClassVar[int | None]  # the power of two that its elements stay under
     takes_forgetting = False  # `correct` takes that in place of its reciprocal, the inflation

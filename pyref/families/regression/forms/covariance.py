@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at
 from pyref.core.declarations import Constant, derived, is_guarded
 from pyref.families.regression.forms import Form
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 

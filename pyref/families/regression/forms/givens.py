@@ -3,10 +3,10 @@
 The error is rotated in beside the regressor, and back-substitution turns it into theta's step.
 """
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at, clip
 from pyref.core.declarations import derived
 from pyref.families.regression.forms import Form
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at, dot
 from pyref.core.declarations import GUARDED_SIZE, derived
 from pyref.families.regression.forms import Form
+from pyref.families.regression.stage import NUMERICS_2
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 
@@ -27,7 +28,7 @@ class SquareRoot(Form):
 
     def connect(self) -> None:
         if self.cap and self.n > 1:
-            self.numerics_version = 2
+            self.changes = (NUMERICS_2,)
 
     def correct(self, x: Vector, error: Real, variance: Real, inflation: Real, capped: bool = True) -> Status:
         factor, core, growth = self.state.factor, self.core, np.sqrt(inflation)

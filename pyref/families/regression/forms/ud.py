@@ -2,10 +2,11 @@
 
 from functools import cached_property
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at, clip
 from pyref.core.declarations import Constant, derived
 from pyref.families.regression.forms import Form
+from pyref.families.regression.stage import NUMERICS_2
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 
@@ -22,11 +23,11 @@ class UD(Form):
 
     @cached_property
     def floored(self) -> bool:
-        return any(stage.may_weigh_above_one for stage in self.pipeline.stages)
+        return any(stage.may_weigh_above_one for stage in self.peers)
 
     def connect(self) -> None:
         if self.cap and self.n > 1:
-            self.numerics_version = 2
+            self.changes = (NUMERICS_2,)
 
     def correct(self, x: Vector, error: Real, variance: Real, inflation: Real, capped: bool = True) -> Status:
         gain, _, squares = self._update(x, variance, inflation, error * error)

@@ -2,14 +2,16 @@
 
 from typing import Any
 
-from pyref.precision import Vector
 from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs, SettingsT, StateT
+from pyref.core.stage import Stage as Stage
 from pyref.families.regression.solvers import Solver
-from pyref.core.stage import Needs, Sample, SettingsT, Stage, StateT
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Vector
 from pyref.status import Status
 
 
-class Guard(Stage[SettingsT, StateT]):
+class Guard(RegressionStage[SettingsT, StateT]):
     """A constraint on theta. P must go on describing theta's error, or a correction would never fade."""
 
     estimate = Needs(Estimate)

@@ -6,10 +6,11 @@ from typing import Annotated
 
 from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import derived, guard_setting
+from pyref.core.stage import Nothing
+from pyref.core.theta_limits import ThetaLimits
 from pyref.families.regression.guards import Guard
 from pyref.families.regression.guards.projection import Projection
-from pyref.core.stage import Nothing, Sample
-from pyref.core.theta_limits import ThetaLimits
+from pyref.families.regression.stage import NUMERICS_2, Sample
 from pyref.status import Status
 
 _DOC = "[low, high] for all parameters, a list of such, or a table by name"
@@ -40,7 +41,7 @@ class Bounds(ThetaLimits, Guard[Settings, Nothing]):
 
     def connect(self) -> None:
         if self.projects:
-            self.numerics_version = 2
+            self.changes = (NUMERICS_2,)
 
     def conflicts(self) -> Iterator[str]:
         theta0 = self.estimate.exact.theta0

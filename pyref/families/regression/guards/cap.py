@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from pyref.core.declarations import guard_setting
+from pyref.core.stage import Nothing
+from pyref.families.regression.stage import RegressionStage
 from pyref.precision import Real
 from pyref.spec.key import Derived
-from pyref.core.declarations import guard_setting
-from pyref.core.stage import Nothing, Stage
 
 _DEFAULT = Derived("100 p0, from 1e6 to the top of its range", lambda known: max(1e6, 100 * max(known["p0"])))
 _DOC = "cap on the covariance, against wind-up"
@@ -19,7 +20,7 @@ class Settings:
     ]
 
 
-class Cap(Stage[Settings, Nothing]):
+class Cap(RegressionStage[Settings, Nothing]):
     template = None
 
     @property

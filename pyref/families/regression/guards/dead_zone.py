@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pyref.precision import Real
 from pyref.core.declarations import guard_setting
 from pyref.core.estimate import Estimate
-from pyref.core.stage import Needs, Nothing, Stage
+from pyref.core.stage import Needs, Nothing
+from pyref.families.regression.stage import NUMERICS_2, RegressionStage
 from pyref.families.regression.weights import Weight
+from pyref.precision import Real
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Settings:
     ]
 
 
-class DeadZone(Stage[Settings, Nothing]):
+class DeadZone(RegressionStage[Settings, Nothing]):
     estimate = Needs(Estimate)
     weight: Needs[Weight[Any, Any]] = Needs(Weight)
 
@@ -27,7 +28,7 @@ class DeadZone(Stage[Settings, Nothing]):
 
     def connect(self) -> None:
         if self.weight.may_clip:
-            self.numerics_version = 2
+            self.changes = (NUMERICS_2,)
 
     def holds(self) -> bool:
         """It tests the residual, as a weight may have clipped the error."""

@@ -6,8 +6,8 @@ moves the others with it, or frees one that the data no longer press against its
 
 import numpy as np
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import Arithmetic, at_least, at_most, clip
+from pyref.precision import Real, Vector
 
 
 class Projection:

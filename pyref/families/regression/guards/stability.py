@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.precision import Real, Vector
-from pyref.families.regression.polynomials import Block
 from pyref.core.declarations import Constant, derived, guard_setting, setting
+from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.guards import Guard
 from pyref.families.regression.guards.bounds import Bounds
-from pyref.core.stage import Needs, Nothing, Sample, Stage
+from pyref.families.regression.polynomials import Block
+from pyref.families.regression.stage import NUMERICS_2, RegressionStage, Sample
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 
@@ -19,7 +20,7 @@ class NoiseSettings:
     projection: Annotated[bool, setting("flag", True, "keep C and F stable")]
 
 
-class NoiseStability(Stage[NoiseSettings, Nothing]):
+class NoiseStability(RegressionStage[NoiseSettings, Nothing]):
     """Extends the stability guard to the polynomials that a noise model divides by."""
 
     template = None
@@ -64,7 +65,7 @@ class Stability(Guard[Settings, Nothing]):
 
     def connect(self) -> None:
         if self.reweighs:
-            self.weighs, self.numerics_version = True, 2
+            self.weighs, self.changes = True, (NUMERICS_2,)
 
     def admits(self, theta: Vector) -> bool:
         return all(self.is_stable(theta[block.first : block.stop]) for block in self.blocks)

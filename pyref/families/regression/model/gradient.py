@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import dot
 from pyref.core.declarations import SIGNAL_SIZE, Field, Stored
 from pyref.core.estimate import Estimate
-from pyref.core.stage import Needs, Nothing, Sample, Stage
+from pyref.core.stage import Needs, Nothing
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Real, Vector
 
 
 @dataclass(slots=True)
@@ -17,7 +18,7 @@ class State:
     plant_filter: Annotated[Vector, Stored("memory of 1/F for each input and for w", size=SIGNAL_SIZE)]
 
 
-class Gradient(Stage[Nothing, State]):
+class Gradient(RegressionStage[Nothing, State]):
     estimate = Needs(Estimate)
 
     @property

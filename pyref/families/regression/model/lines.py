@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real, Vector
-from pyref.families.regression.polynomials import Block
 from pyref.core.arithmetic import push
 from pyref.core.declarations import SIGNAL_SIZE, Field, Stored, derived, guard_setting
-from pyref.core.stage import Sample, Stage
+from pyref.families.regression.polynomials import Block
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _HOLDS = {"a": "outputs", "b": "inputs", "c": "errors", "d": "disturbances", "f": "noise-free outputs"}
@@ -25,7 +25,7 @@ class State:
     left_to_fill: Annotated[int, Stored("good samples until the delay lines are full", preset=True)]
 
 
-class DelayLines(Stage[Settings, State]):
+class DelayLines(RegressionStage[Settings, State]):
     @derived("a plant that is running already did not start from zero")
     def SAMPLES_TO_FILL(self) -> int:
         return self.longest_lag if self.exact.fill_first else 0
@@ -43,7 +43,7 @@ class DelayLines(Stage[Settings, State]):
 
     def length(self, block: Block) -> int:
         """An input's line keeps at least one value, to stand in for a bad one."""
-        further = max(stage.further_lags(block) for stage in self.pipeline.stages)
+        further = max(stage.further_lags(block) for stage in self.peers)
         return max(1, block.lag + block.count - 1 + further)
 
     def fields(self) -> list[Field]:

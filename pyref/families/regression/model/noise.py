@@ -1,13 +1,14 @@
 """The signals that a noise model's regressor needs but no sensor gives."""
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import dot, push
 from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.model.lines import DelayLines
-from pyref.core.stage import Needs, Nothing, Sample, Stage
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Real, Vector
 
 
-class NoiseModel(Stage[Nothing, Nothing]):
+class NoiseModel(RegressionStage[Nothing, Nothing]):
     estimate, lines = Needs(Estimate), Needs(DelayLines)
 
     @property

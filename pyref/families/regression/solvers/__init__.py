@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from pyref.precision import Array, Real, Vector
-from pyref.spec.key import Derived
 from pyref.core.arithmetic import clip
 from pyref.core.declarations import setting
 from pyref.core.estimate import Estimate
-from pyref.core.stage import Needs, Sample, SettingsT, Stage, StateT
+from pyref.core.stage import Needs, SettingsT, StateT
+from pyref.core.stage import Stage as Stage
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Array, Real, Vector
+from pyref.spec.key import Derived
 from pyref.status import Status
 
 ITERATIONS = setting(
@@ -19,7 +21,7 @@ ITERATIONS = setting(
 )
 
 
-class Solver(Stage[SettingsT, StateT]):
+class Solver(RegressionStage[SettingsT, StateT]):
     """`Pipeline` says what each of these facts means."""
 
     estimate = Needs(Estimate)

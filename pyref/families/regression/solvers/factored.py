@@ -1,10 +1,11 @@
 """What the solvers that keep P in a `Form` have in common."""
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at_least, at_most, triangle
+from pyref.core.stage import Needs, SettingsT, StateT
 from pyref.families.regression.forms import Form
 from pyref.families.regression.solvers import Solver
-from pyref.core.stage import Needs, Sample, SettingsT, StateT
+from pyref.families.regression.stage import Sample
+from pyref.precision import Real, Vector
 
 
 class FactoredSolver(Solver[SettingsT, StateT]):

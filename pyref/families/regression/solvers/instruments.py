@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Vector
-from pyref.families.regression.polynomials import Block
 from pyref.core.arithmetic import dot, push
 from pyref.core.declarations import GUARDED_SIZE, SIGNAL_SIZE, Constant, Field, Stored
 from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs, Nothing, SettingsT, StateT
 from pyref.families.regression.guards.stability import Stability
 from pyref.families.regression.model.lines import DelayLines
-from pyref.core.stage import Needs, Nothing, Sample, SettingsT, Stage, StateT
+from pyref.families.regression.polynomials import Block
+from pyref.families.regression.stage import RegressionStage, Sample
 from pyref.families.regression.weights.warm_up import WarmUp
+from pyref.precision import Vector
 
 
-class Instruments(Stage[SettingsT, StateT]):
+class Instruments(RegressionStage[SettingsT, StateT]):
     from_caller = False
     like_regressor = False  # only then is the gain matrix a covariance
 

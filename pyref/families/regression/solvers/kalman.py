@@ -6,13 +6,14 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Array, Real, Vector
 from pyref.core.arithmetic import at, dot, triangle
 from pyref.core.declarations import derived, setting
+from pyref.core.stage import Needs, Nothing
+from pyref.core.tuning import KNOB, Tuning
 from pyref.families.regression.guards import Guard
 from pyref.families.regression.solvers.factored import FactoredSolver
-from pyref.core.stage import Needs, Nothing, Sample
-from pyref.core.tuning import KNOB, Tuning
+from pyref.families.regression.stage import NUMERICS_2, Sample
+from pyref.precision import Array, Real, Vector
 from pyref.status import Status
 
 _R1_DOC = "variance of the drift in one sample: a scalar or a diagonal"
@@ -60,7 +61,7 @@ class Kalman(FactoredSolver[Settings, Nothing]):
     def connect(self) -> None:
         self.passes = 1 + self.n / 4
         if self.moves:
-            self.numerics_version = 2
+            self.changes = (NUMERICS_2,)
 
     def correct(self, sample: Sample) -> Status:
         return self.form.correct(sample.x, sample.error, self.noise.state.r2, self.core.ONE, not self.moves)

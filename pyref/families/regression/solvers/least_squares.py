@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.precision import Real, Vector
 from pyref.core.declarations import setting
+from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.forgetting import Schedule
 from pyref.families.regression.forms.ud import UD
 from pyref.families.regression.model.gradient import Gradient
 from pyref.families.regression.solvers.factored import FactoredSolver
-from pyref.core.stage import Needs, Nothing, Sample
+from pyref.families.regression.stage import Sample
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 

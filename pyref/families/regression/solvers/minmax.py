@@ -10,13 +10,14 @@ from typing import Annotated, TypeVar
 
 import numpy as np
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import at_least, at_most, clip, dot, triangle
 from pyref.core.declarations import Stored, derived, setting
+from pyref.core.stage import Needs
 from pyref.families.regression.forgetting import Forgetting
 from pyref.families.regression.solvers import ITERATIONS, Solver
 from pyref.families.regression.solvers.triangular import multiply, multiply_transposed, rotate_in
-from pyref.core.stage import Needs, Sample
+from pyref.families.regression.stage import Sample
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 FACTOR_SIZE = 56  # a power of two

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyref.precision import Real
 from pyref.core.arithmetic import at, at_least, at_most, clip, dot, triangle
 from pyref.core.declarations import Constant, Field
 from pyref.families.regression.solvers.minmax import Minmax, Problem, Settings, State
 from pyref.families.regression.solvers.triangular import divide, divide_transposed, multiply, rotate_in
+from pyref.precision import Real
 
 
 class CubicMinmax(Minmax[Settings, State]):

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import clip, dot, triangle
 from pyref.core.declarations import GUARDED_SIZE, Field, Stored
 from pyref.families.regression.solvers.minmax import Minmax, Problem, Settings, State
@@ -16,6 +15,7 @@ from pyref.families.regression.solvers.triangular import (
     multiply_transposed,
     rotate_in,
 )
+from pyref.precision import Real, Vector
 
 
 @dataclass(slots=True)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real
 from pyref.core.arithmetic import dot
 from pyref.core.declarations import setting
-from pyref.families.regression.solvers import Solver
-from pyref.core.stage import Needs, Nothing, Sample
+from pyref.core.stage import Needs, Nothing
 from pyref.core.tuning import KNOB, Tuning
+from pyref.families.regression.solvers import Solver
+from pyref.families.regression.stage import Sample
+from pyref.precision import Real
 from pyref.status import Status
 
 

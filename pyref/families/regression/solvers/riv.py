@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pyref.precision import Real, Vector
 from pyref.core.arithmetic import clip, dot
 from pyref.core.declarations import GUARDED_SIZE, Field, Stored, derived
+from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.forgetting import Schedule
 from pyref.families.regression.solvers.factored import FactoredSolver
 from pyref.families.regression.solvers.instruments import Instruments
-from pyref.core.stage import Needs, Nothing, Sample
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights.warm_up import WarmUp
+from pyref.precision import Real, Vector
 from pyref.status import Status
 
 _HEADROOM = 8  # a power of two
@@ -39,7 +40,6 @@ class InstrumentalVariables(FactoredSolver[Nothing, State]):
     def connect(self) -> None:
         self.instruments = self.n if self.source.from_caller else 0
         self.has_variance = self.source.like_regressor
-        self.pipeline.instrumental = True
 
     def fields(self) -> list[Field]:
         return self.declared(gain_matrix=self.n * self.n)

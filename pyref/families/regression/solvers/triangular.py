@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyref.precision import Vector
 from pyref.core.arithmetic import Arithmetic, at
+from pyref.precision import Vector
 
 
 def rotate_in(core: Arithmetic, matrix: Vector, row: Vector, first: int, pivots: int) -> None:

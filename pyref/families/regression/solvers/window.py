@@ -6,15 +6,15 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Array, Real, Vector
-from pyref.spec.key import samples_at_least
 from pyref.core.arithmetic import at, at_least, dot
 from pyref.core.declarations import SIGNAL_SIZE, Constant, Field, Stored, setting
 from pyref.families.regression.solvers import ITERATIONS
 from pyref.families.regression.solvers.factored import FactoredSolver
-from pyref.core.stage import Sample
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights import ROUGH_VARIANCE
 from pyref.families.regression.weights.absolute import E_MIN
+from pyref.precision import Array, Real, Vector
+from pyref.spec.key import samples_at_least
 from pyref.status import Status
 
 

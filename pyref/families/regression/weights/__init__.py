@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from pyref.core.stage import Nothing, SettingsT, StateT
+from pyref.core.stage import Stage as Stage
+from pyref.families.regression.stage import RegressionStage, Sample
 from pyref.precision import Array
-from pyref.core.stage import Nothing, Sample, SettingsT, Stage, StateT
 
 ROUGH_VARIANCE = "It carries the samples' weights, so it is only a rough guide to the parameter's variance."
 
 
-class Weight(Stage[SettingsT, StateT]):
+class Weight(RegressionStage[SettingsT, StateT]):
     """It may also change the sample's error, output and status."""
 
     weighs = True

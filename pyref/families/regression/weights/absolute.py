@@ -5,11 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Array, Real
 from pyref.core.arithmetic import at_least
 from pyref.core.declarations import setting
-from pyref.core.stage import Nothing, Sample
+from pyref.core.stage import Nothing
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights import Weight
+from pyref.precision import Array, Real
 
 E_MIN = setting("number", 1e-3, "smallest error that the absolute loss divides by", "y", 1e-18, 1e10, True)
 

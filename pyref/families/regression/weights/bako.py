@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Array, Real
 from pyref.core.arithmetic import at_least
 from pyref.core.declarations import setting
-from pyref.core.stage import Nothing, Sample
+from pyref.core.stage import Nothing
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights.normalise import Normalised, NormaliseSettings
+from pyref.precision import Array, Real
 
 _DOC = "a sample's weight is 1/(e^2 + eps0); best near 5 noise variances"
 

@@ -7,12 +7,13 @@ edges no more often than elsewhere, and differ in size. So if edge after edge mi
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real
 from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import GUARDED_SIZE, Constant, Stored, derived
+from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.forgetting import Schedule
 from pyref.families.regression.forms import Form
-from pyref.core.stage import Needs, Nothing, Sample, Stage
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Real
 
 
 @dataclass(slots=True)
@@ -29,7 +30,7 @@ class State:
     edge_error: Annotated[Real, Stored("size of its error", learnt=True, low=0, size=GUARDED_SIZE)]
 
 
-class Edges(Stage[Nothing, State]):
+class Edges(RegressionStage[Nothing, State]):
     form, schedule = Needs(Form), Needs(Schedule)
 
     LEAST_RATE = Constant(0.001, "stands in for 1 - forgetting under a longer memory")

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Array, Vector
 from pyref.core.arithmetic import at_least
 from pyref.core.declarations import derived, setting
-from pyref.core.stage import Nothing, Sample
+from pyref.core.stage import Nothing
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights.normalise import Normalised, NormaliseSettings
+from pyref.precision import Array, Vector
 
 
 @dataclass(frozen=True)

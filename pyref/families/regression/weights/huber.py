@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Real
 from pyref.core.arithmetic import at_least, at_most, clip
 from pyref.core.declarations import GUARDED_SIZE, Constant, Stored, derived, setting
-from pyref.core.stage import Needs, Sample
+from pyref.core.stage import Needs
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights.running_scale import LARGE_RUN, RunningScale
 from pyref.families.regression.weights.warm_up import WarmUp
+from pyref.precision import Real
 from pyref.status import Status
 
 _VARIANTS = "past the threshold: s skips, h clips, w weighs down"

@@ -6,7 +6,8 @@ from typing import Annotated, TypeVar
 
 from pyref.core.arithmetic import dot
 from pyref.core.declarations import setting
-from pyref.core.stage import Sample, StateT
+from pyref.core.stage import StateT
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights import Weight
 from pyref.status import Status
 

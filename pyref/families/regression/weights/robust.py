@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.precision import Real
 from pyref.core.arithmetic import at_least, at_most, clip, dot
 from pyref.core.declarations import GUARDED_SIZE, SIGNAL_SIZE, Constant, Stored
+from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.forgetting import Schedule
 from pyref.families.regression.forms import Form
-from pyref.core.stage import Needs, Nothing, Sample
+from pyref.families.regression.stage import NUMERICS_2, Sample
 from pyref.families.regression.weights.edges import Edges
 from pyref.families.regression.weights.running_scale import LARGE_RUN, RunningScale
 from pyref.families.regression.weights.stand_ins import StandIns
+from pyref.precision import Real
 from pyref.status import Status
 
 _ERROR_SIZE = GUARDED_SIZE + SIGNAL_SIZE + 8  # past any theta'x or |x|^2 of 64 terms
@@ -45,7 +46,7 @@ class State:
 class Robust(RunningScale[Nothing, State]):
     form, edges, schedule = Needs(Form), Needs(Edges), Needs(Schedule)
     may_clip = may_forget = True
-    numerics_version = 2
+    changes = (NUMERICS_2,)
 
     OUTLIER_LIMIT = Constant(4.5, "median errors; three deviations of Gaussian noise")
     LARGEST_ERROR = Constant(2.0, "in outlier limits; an outlier's error is clipped to it")

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.precision import Array, Real
 from pyref.core.declarations import derived, setting
-from pyref.core.stage import Nothing, Sample
+from pyref.core.stage import Nothing
+from pyref.families.regression.stage import Sample
 from pyref.families.regression.weights import Weight
+from pyref.precision import Array, Real
 
 
 @dataclass(frozen=True)

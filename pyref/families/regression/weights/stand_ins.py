@@ -8,12 +8,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.precision import Array, Real, Vector
 from pyref.core.arithmetic import at_least, at_most, dot, push
 from pyref.core.declarations import SIGNAL_SIZE, Constant, Field, Stored
 from pyref.core.estimate import Estimate
+from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.model.lines import DelayLines
-from pyref.core.stage import Needs, Nothing, Sample, Stage
+from pyref.families.regression.stage import RegressionStage, Sample
+from pyref.precision import Array, Real, Vector
 
 _LARGEST_VARIANCE = 9.0
 
@@ -27,7 +28,7 @@ class State:
     doubt_left: Annotated[int, Stored("samples until those are all zero", rank=-1)]
 
 
-class StandIns(Stage[Nothing, State]):
+class StandIns(RegressionStage[Nothing, State]):
     estimate, lines = Needs(Estimate), Needs(DelayLines)
 
     LARGEST_ERROR_VARIANCE = Constant(_LARGEST_VARIANCE, "so that a long gap does not let any reading in")

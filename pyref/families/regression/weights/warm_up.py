@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pyref.spec.key import samples_at_least
 from pyref.core.declarations import Field, Stored, setting
-from pyref.core.stage import Needs, Sample, Stage
+from pyref.core.stage import Needs
+from pyref.families.regression.stage import RegressionStage, Sample
 from pyref.families.regression.weights import Weight
+from pyref.spec.key import samples_at_least
 from pyref.status import Status
 
 _DOC = "samples of plain least squares at the start"
@@ -23,7 +24,7 @@ class State:
     warmup_left: Annotated[int, Stored("samples of plain least squares still to come", preset=True)]
 
 
-class WarmUp(Stage[Settings, State]):
+class WarmUp(RegressionStage[Settings, State]):
     weight: Needs[Weight[Any, Any]] = Needs(Weight)
 
     @property

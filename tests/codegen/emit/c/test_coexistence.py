@@ -8,7 +8,7 @@ import pytest
 
 from codegen.emit.formats import FormatOptions, generate
 from codegen.emit.render.module import module_files
-from pyref.families.regression.kinds import FIXED_KINDS
+from pyref.families.fixed.family import KINDS as FIXED_KINDS
 from tests import specs
 from tests.equation_specs import TABLES, equation_spec
 from tests.support import tool

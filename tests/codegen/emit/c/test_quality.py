@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import pyref
 from codegen.emit.render.constants import digits
 from codegen.emit.render.module import module_files
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from pyref.precision import PRECISIONS
 from tests.driver import write_module
 from tests.specs import ARX, every_spec, make, smallest, typical

@@ -18,12 +18,11 @@ from codegen.prove.targets import open_target
 from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import scenarios
 from codegen.prove.verify.sources import banner_keys
-from pyref.core.oracle import known_answer, selftest_seed
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS, family_of
 from tests import specs
 from tests.codegen.emit.c.test_quality import STRICT, misra_findings
-from tests.codegen.emit.test_firmware_formats import for_uno
 from tests.codegen.emit.plc.test_dialects import assert_runs, st_from_scl, st_from_xml, xml_of
+from tests.codegen.emit.test_firmware_formats import for_uno
 from tests.expressions import random_expression
 from tests.support import estigen, needs_st_compiler, tool
 
@@ -103,7 +102,8 @@ def test_the_selftest_reaches_a_formula_that_the_first_seed_leaves_undefined():
         name: f"-1/log((-a1 {sign} sqrt(a1^2 - 4*a2))/2)" for name, sign in (("slow", "+"), ("fast", "-"))
     }
     spec = pyref.load_spec({"model": specs.ARX, "outputs": lags})
-    first, chosen = (known_answer(spec, seed)[:, [-6, -3]].any(axis=0) for seed in (1, selftest_seed(spec)))
+    test = family_of(spec).selftest(spec)
+    first, chosen = (test.known_answer(seed)[:, [-6, -3]].any(axis=0) for seed in (1, test.seed))
     assert chosen.all() and not first.all()
     assert all(open_target(spec, target).selftest() for target in ("host", "st"))
 

@@ -5,10 +5,11 @@ import pytest
 
 import codegen
 import pyref
-from codegen.prove.verify.scenarios import faults, scenarios
+from codegen.prove.verify.scenarios import scenarios
 from pyref.core import image
 from pyref.core.layout import state_dtype
 from pyref.core.script import Op
+from pyref.families.regression.scenarios import faults
 from tests import fixed_point, specs
 from tests.driver import hostile_script, with_checksum
 

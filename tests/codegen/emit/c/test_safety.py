@@ -10,8 +10,8 @@ import codegen
 import pyref
 from codegen.prove.verify.scenarios import plant, scenarios
 from pyref.core.layout import state_dtype
-from pyref.families.regression.kinds import KINDS
 from pyref.core.script import Op, Script, operations
+from pyref.families import KINDS
 from tests.driver import arbitrary_bits, build_driver, drive, hostile_images, hostile_script
 from tests.specs import every_spec, make, typical
 from tests.support import tool

@@ -5,8 +5,8 @@ import pytest
 
 import codegen
 import pyref
-from codegen.prove.verify.scenarios import faults
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
+from pyref.families.regression.scenarios import faults
 from tests.driver import with_checksum
 from tests.specs import ARX, make, typical
 

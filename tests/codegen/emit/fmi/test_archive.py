@@ -18,7 +18,7 @@ from codegen.prove.targets import open_target
 from codegen.prove.targets.fmu import SimulatedFmu
 from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import scenarios
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests import specs
 from tests.support import ROOT, estigen, tool
 

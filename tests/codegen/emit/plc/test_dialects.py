@@ -17,7 +17,7 @@ from codegen.prove.targets import open_target
 from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import scenarios
 from codegen.prove.verify.sources import banner_keys
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests import specs
 
 TEXT = 'a *) x := 1; (* <b>&amp; ]]> --> {pragma} // /* "é" \x01\nEND SPEC\nestigen:0123456789abcdef'

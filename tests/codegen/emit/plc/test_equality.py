@@ -11,7 +11,7 @@ from codegen.emit.options import Options
 from codegen.prove.targets import open_target
 from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import fitted, scenarios
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from pyref.papers import PAPER_CASES
 from tests import specs
 from tests.equation_plants import spec_of

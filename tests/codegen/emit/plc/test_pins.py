@@ -11,8 +11,8 @@ from codegen.emit.formats import FormatOptions, generate
 from codegen.emit.plc import selftest
 from codegen.prove.plc.evaluator import Program
 from codegen.prove.plc.evaluator.runtime import admitted
-from pyref.families.regression.kinds import KINDS
 from pyref.core.selftest import steps
+from pyref.families import KINDS
 from tests import specs
 from tests.support import estigen
 
@@ -104,14 +104,11 @@ def test_the_selftest_takes_one_sample_a_call_and_can_be_repeated(program):
 
 
 @pytest.mark.parametrize("precision", ["float32", "float64"])
-def test_the_checksum_sees_each_bit(precision, monkeypatch):
+def test_the_checksum_sees_each_bit(precision):
     spec = specs.smallest("nlms", precision)
     word = np.array([[0.3]], precision).view(f"u{spec.format.dtype.itemsize}")
     flipped = [word, *(word ^ word.dtype.type(1 << bit) for bit in range(8 * word.itemsize))]
-    sums = set()
-    for bits in flipped:
-        monkeypatch.setattr(selftest, "known_answer", lambda *_, bits=bits: bits.view(precision))
-        sums.add(selftest.checksum(spec))
+    sums = {selftest.checksum(spec, bits.view(precision)) for bits in flipped}
     assert len(sums) == len(flipped)
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import pyref
 from codegen.prove.targets import open_target
-from codegen.prove.verify.scenarios import edges, extremes, plant
-from pyref.families.regression.keys import ESTIMATOR, GUARDS
-from pyref.families.regression.kinds import KINDS
+from codegen.prove.verify.scenarios import plant
 from pyref.core.script import Op, Script
+from pyref.families import KINDS, USUAL
+from pyref.families.regression.scenarios import edges, extremes
 from tests import specs
 
 STEPS = 100
@@ -28,10 +28,12 @@ def extreme_spec(kind, precision, rng):
     required = {"minmax": {"eta": 0.5}, "window": {"length": 6}}.get(kind, {})
     models = {"rpem": NOISE, "plr": NOISE, "ekf": FILTERED}.get(kind, LINEAR)
     spec = specs.make(pick(models), kind, precision, **required)
-    largest = next(key for key in GUARDS if key.name == "input_limit").limits(spec.format)[1]
+    largest = next(key for key in USUAL.sections["guards"] if key.name == "input_limit").limits(spec.format)[
+        1
+    ]
     tables = {"estimator": {"kind": kind, **required}, "guards": {"input_limit": largest}}
     fixed = {"precision": precision, "model": spec.to_dict()["model"]}
-    for section, keys in (("estimator", ESTIMATOR), ("guards", GUARDS)):
+    for section, keys in (("estimator", USUAL.sections["estimator"]), ("guards", USUAL.sections["guards"])):
         for key in (key for key in keys if key.name not in LEFT_ALONE and rng.random() < 0.5):
             others = {"flag": (False, True), "choice": key.choices, "integer": (0, 1, 5)}
             choices = key.limits(spec.format) if key.form in ("number", "numbers") else others.get(key.form)

@@ -16,13 +16,13 @@ from codegen.prove.targets import open_target
 from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import plant, scenarios
 from pyref import Status
-from pyref.families.equation.plant import periodic_plant
 from pyref.core.script import Op
+from pyref.families.equation.plant import periodic_plant
 from tests.codegen.emit.c.test_quality import STRICT, misra_findings, run
-from tests.codegen.emit.c.test_safety import assert_never_traps
-from tests.codegen.emit.test_firmware_formats import for_uno
-from tests.codegen.emit.plc.test_traps import assert_no_trap, harsh_scripts
 from tests.codegen.emit.c.test_reachable_states import altered
+from tests.codegen.emit.c.test_safety import assert_never_traps
+from tests.codegen.emit.plc.test_traps import assert_no_trap, harsh_scripts
+from tests.codegen.emit.test_firmware_formats import for_uno
 from tests.driver import hostile_script, write_module
 from tests.equation_plants import PRESET_PLANTS, preset, spec_of
 from tests.equation_specs import TABLES, equation_spec, random_equation

@@ -20,8 +20,8 @@ from pyref import Status
 from pyref.core.image import offsets
 from pyref.core.script import Op, Script, operations, row_width
 from tests.codegen.emit.c.test_quality import STRICT, misra_findings, run
-from tests.codegen.prove.test_cores import assert_equal_bits
 from tests.codegen.emit.test_firmware_formats import for_uno, run_example, uno  # noqa: F401 (uno is a fixture)
+from tests.codegen.prove.test_cores import assert_equal_bits
 from tests.driver import build_driver, drive, write_module
 from tests.fixed_point import INSTRUCTIONS, LOOPED, ON_DEMAND, VARIANTS, cost, fixed, variant
 from tests.hil_rig import Board

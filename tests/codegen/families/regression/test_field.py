@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 
 import codegen
 from pyref import Status
-from pyref.families.regression.kinds import KINDS
 from pyref.core.script import Op, Script
+from pyref.families import KINDS
 from tests.endurance import IDLE_PLANTS, drift, drift_bound, recovery, subnormal_fields
 from tests.specs import ARX, make, typical
 

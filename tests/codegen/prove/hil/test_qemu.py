@@ -17,7 +17,7 @@ from codegen.prove.verify import verify
 from codegen.prove.verify.scenarios import scenarios
 from pyref import EstigenError
 from pyref.core.layout import state_dtype
-from pyref.families.regression.kinds import KINDS
+from pyref.families import KINDS
 from tests import specs
 from tests.hil_rig import Noise
 from tests.support import estigen, tool

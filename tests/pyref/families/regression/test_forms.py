@@ -5,7 +5,14 @@ import pytest
 
 import pyref
 from pyref import Status
-from tests.pyref.families.regression.textbook import FORMS, assert_close, covariance_of, data, oracle, regularised
+from tests.pyref.families.regression.textbook import (
+    FORMS,
+    assert_close,
+    covariance_of,
+    data,
+    oracle,
+    regularised,
+)
 from tests.specs import make
 
 

@@ -10,7 +10,7 @@ from tests.plants import PROCESS_LOGS, process_log
 from tests.specs import make
 
 
-@pytest.mark.parametrize("kind", [kind for kind in pyref.families.regression.kinds.KINDS if kind not in ("rpem", "plr")])
+@pytest.mark.parametrize("kind", [kind for kind in pyref.families.KINDS if kind not in ("rpem", "plr")])
 def test_a_known_plant_with_two_inputs_comes_back_with_the_right_signs(kind):
     assert_recovers(kind, nk=[3, 0])
 

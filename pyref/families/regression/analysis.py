@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyref.errors import EstigenError, require
+from pyref.families.regression.polynomials import PolynomialModel
 from pyref.precision import Array
-from pyref.families.equation.spec.model import EquationModel
-from pyref.spec.resolved import Spec
+from pyref.spec.resolved import Resolved
 
 _ON_THE_CIRCLE = 1e-12
 _BLOCK = 64
@@ -44,8 +44,8 @@ class Mode:
     damping: float | None
 
 
-def polynomials(spec: Spec, theta: ArrayLike) -> Polynomials:
-    values, model = _checked(spec, theta), spec.model
+def polynomials(spec: Resolved, theta: ArrayLike) -> Polynomials:
+    values, model = _checked(spec, theta)
     if not model.dynamic:
         raise EstigenError("a regression has no dynamics, so it has no poles or transfer function")
 
@@ -58,7 +58,7 @@ def polynomials(spec: Spec, theta: ArrayLike) -> Polynomials:
     return Polynomials(monic("a"), b, monic("c"), monic("d"), monic("f"), values[-1] if model.offset else 0.0)
 
 
-def modes(spec: Spec, theta: ArrayLike) -> list[Mode]:
+def modes(spec: Resolved, theta: ArrayLike) -> list[Mode]:
     """The slowest first. The poles at zero that a delay adds are left out."""
     step = spec.sample_time or 1.0
     found = []
@@ -79,18 +79,16 @@ def modes(spec: Spec, theta: ArrayLike) -> list[Mode]:
     return found
 
 
-def gains(spec: Spec, theta: ArrayLike) -> list[float | None]:
+def gains(spec: Resolved, theta: ArrayLike) -> list[float | None]:
     """Each input's steady-state gain; None if the output never settles."""
     model = polynomials(spec, theta)
     settles = all(mode.time_constant is not None for mode in modes(spec, theta)) and model.denominator.sum()
     return [float(b.sum() / model.denominator.sum()) if settles else None for b in model.b]
 
 
-def equation(spec: Spec, theta: ArrayLike) -> list[str]:
-    """The model solved for y, in one line; one more for each of F and D. Equations stay as they are."""
-    values, model = _checked(spec, theta), spec.model
-    if isinstance(model, EquationModel):
-        return [" ".join(line.split()) for line in model.equations]
+def equation(spec: Resolved, theta: ArrayLike) -> list[str]:
+    """The model solved for y, in one line; one more for each of F and D."""
+    values, model = _checked(spec, theta)
     constant = [(values[-1], "")] if model.offset else []
     if not model.dynamic:
         return ["y = " + _sum([(values[i], f"x{i + 1}") for i in range(model.regressors)] + constant)]
@@ -117,7 +115,7 @@ def equation(spec: Spec, theta: ArrayLike) -> list[str]:
     return ["y(t) = " + _sum(terms("a", "y") + drive + constant + noise), *definitions]
 
 
-def forcing(spec: Spec, theta: ArrayLike, u: Array) -> Array:
+def forcing(spec: Resolved, theta: ArrayLike, u: Array) -> Array:
     """B/F u + offset for each row of u, as if the inputs had rested at their first values before."""
     model = polynomials(spec, theta)
     drive = np.zeros(len(u))
@@ -146,7 +144,7 @@ def recurse(monic: Array, drive: Array, past: Sequence[float]) -> Array:
     return blocks.ravel()[: len(drive)]
 
 
-def to_scipy(spec: Spec, theta: ArrayLike) -> Any:
+def to_scipy(spec: Resolved, theta: ArrayLike) -> Any:
     """A discrete scipy.signal system from u to y, or from e to y with no input. The offset is left out.
 
     One input gives a TransferFunction and several give a StateSpace.
@@ -169,11 +167,12 @@ def to_scipy(spec: Spec, theta: ArrayLike) -> Any:
     return signal.StateSpace(transition, entry, np.eye(1, length - 1), through[None], dt=step)
 
 
-def _checked(spec: Spec, theta: ArrayLike) -> Array:
+def _checked(spec: Resolved, theta: ArrayLike) -> tuple[Array, PolynomialModel]:
+    assert isinstance(spec.model, PolynomialModel)
     values = np.asarray(theta, np.float64)
     if values.shape != (spec.n,) or not np.isfinite(values).all():
         raise EstigenError(f"theta must be {spec.n} finite numbers")
-    return values
+    return values, spec.model
 
 
 def _sum(terms: Sequence[tuple[float, str]]) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from pyref import analysis
 from pyref.errors import EstigenError
+from pyref.families.regression import analysis
 from pyref.load import load_spec
 
 

@@ -1,0 +1,68 @@
+"""The family of equation models, whose estimators take none of a regression's keys."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyref.core.arithmetic import Arithmetic
+from pyref.core.family import Family
+from pyref.core.kind import Kind
+from pyref.core.quantities import Quantities
+from pyref.core.script import Script
+from pyref.core.selftest import FloatSelfTest
+from pyref.families.equation.gate import Gate
+from pyref.families.equation.noise import Noise
+from pyref.families.equation.parameters import Parameters
+from pyref.families.equation.plant import periodic_plant
+from pyref.families.equation.rpem import Rpem
+from pyref.families.equation.scenarios import equation_scenarios, excited
+from pyref.families.equation.solver import Solver
+from pyref.families.equation.sources import Sources
+from pyref.families.equation.spec.model import EquationSpec
+from pyref.families.equation.spec.notation import Equations
+from pyref.families.equation.terms import Terms
+from pyref.families.equation.trust import Trust
+from pyref.families.equation.update import EquationPipeline
+
+_EXAMPLE_SAMPLES = 2000
+_STAGES = (Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver, Trust)
+
+KINDS = {
+    "rls": Kind(
+        "an equation's parameters, by least squares", (*_STAGES, Quantities), EquationPipeline, ("equation",)
+    ),
+    "rpem": Kind(
+        "an equation's parameters, by the recursive prediction-error method",
+        (*_STAGES, Rpem, Quantities),
+        EquationPipeline,
+        ("equation",),
+    ),
+}
+
+
+class PositiveSelfTest(FloatSelfTest):
+    CENTRE = 0  # a logarithm or a root needs positive samples
+
+
+class Equation(Family[EquationSpec]):
+    notation, kinds, selftest = Equations, KINDS, PositiveSelfTest
+
+    def plant(self, spec: EquationSpec, rng: np.random.Generator, steps: int) -> Script:
+        return excited(spec, rng, steps)
+
+    def scenarios(self, spec: EquationSpec, effort: float) -> Iterator[tuple[str, Script]]:
+        return equation_scenarios(spec, effort)
+
+    def example(self, spec: EquationSpec) -> dict[str, Any]:
+        plant, pipeline = periodic_plant(spec), spec.pipeline
+        return {
+            "plant": plant.theta,
+            "obeys": plant.obeys,
+            "knots": plant.spline_knots().tolist(),
+            "samples_per_knot": plant.samples_per_knot,
+            "samples": max(_EXAMPLE_SAMPLES, 5 * pipeline.lead_in + 10 * pipeline.samples_to_warm_up),
+        }
+
+
+FAMILY = Equation()
