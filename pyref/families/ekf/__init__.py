@@ -17,7 +17,7 @@ class FilterSample(Sample):
     weight: Real  # of the reading in the output's correction; 0 if it is lost
     move: Real  # the reading's distance from the last one
     filter_variance: Real  # of the error if theta is right, in units of the noise's variance
-    leverage: Real  # what the doubt in theta adds to the error's variance
+    leverage: Real  # what theta's covariance adds to the error's variance
     noise: Real = None  # the noise's deviation, above its floors
     noise_variance: Real = None  # of the error if theta is right
     outlier: bool = False

@@ -20,8 +20,10 @@ _MOST_REJECTION = 8.0
 
 @dataclass(slots=True)
 class State:
+    # `credit` and `rejected_news` keep their released names, which an image's layout covers.
     credit: Annotated[
-        Real, Stored("share of the information that may yet be forgotten", learnt=True, low=0, high=1)
+        Real,
+        Stored("the forgetting budget: share of the information that may yet go", learnt=True, low=0, high=1),
     ]
     trend: Annotated[
         Vector, Stored("the way that the coefficients have moved of late", size=GUARDED_SIZE, learnt=True)
@@ -33,7 +35,7 @@ class State:
     rejected_news: Annotated[
         Real,
         Stored(
-            "what outliers could have taught, less what other samples have since",
+            "the information gain lost with outliers, less that of other samples since",
             learnt=True,
             low=0,
             high=_MOST_REJECTION,
@@ -56,13 +58,13 @@ class Memory(RegressionStage[Nothing, State]):
     CHANGE_INFLATION = Constant(2.0, "P's growth at a sample that shows a change")
     RUN_INFLATION = Constant(1.1, "P's growth at each outlier of a lasting run")
     TRUSTED_REJECTION = Constant(
-        1.5, "rejected_news withholds trust from here on; one sample gives at most 1"
+        1.5, "this much lost information gain withholds trust; one sample gives at most 1"
     )
-    MOST_REJECTION = Constant(_MOST_REJECTION, "of rejected_news, so that trust can return")
+    MOST_REJECTION = Constant(_MOST_REJECTION, "of the lost information gain, so that trust can return")
     SETTLING_SAMPLES = Constant(50, "for which a change withholds trust")
 
-    @derived("credit for a sample that is all news: a little over one parameter's share")
-    def CREDIT_RATE(self) -> float:
+    @derived("the forgetting that an information gain of 1 allows: a little over one parameter's share")
+    def BUDGET_RATE(self) -> float:
         return 1.3 / self.n
 
     @derived("a sample with more of its error's variance from theta is the edge of a pulse")
@@ -83,9 +85,9 @@ class Memory(RegressionStage[Nothing, State]):
 
     def inflation(self, sample: FilterSample, gradient: Vector) -> Real:
         """The factor on P after this sample."""
-        news = sample.leverage / (sample.leverage + sample.variance)
-        inflation = 1 + self._spend_credit(sample, news)
-        self._track_rejection(sample, news)
+        information_gain = sample.leverage / (sample.leverage + sample.variance)
+        inflation = 1 + self._spend_budget(sample, information_gain)
+        self._track_rejection(sample, information_gain)
         self.state.unsettled = max(self.state.unsettled - 1, 0)
         if sample.move > 0:
             inflation = inflation + self.WARM_FORGETTING * self.noise.state.warm_up
@@ -107,24 +109,24 @@ class Memory(RegressionStage[Nothing, State]):
         if core.ran_away(dot(trend, trend)):
             trend[:] = [core.ZERO] * self.n
 
-    def _spend_credit(self, sample: FilterSample, news: Real) -> Real:
+    def _spend_budget(self, sample: FilterSample, information_gain: Real) -> Real:
         state, wanted = self.state, 1 - self.forgetting.state.forgetting
-        credit = at_most(state.credit + self.CREDIT_RATE * news, self.core.ONE)
-        spent = at_most(credit, wanted)
-        state.credit = credit - spent
+        budget = at_most(state.credit + self.BUDGET_RATE * information_gain, self.core.ONE)
+        spent = at_most(budget, wanted)
+        state.credit = budget - spent
         warming_up = self.noise.state.warm_up > 0 and sample.move > 0  # which plays the leverage down
         if spent < self.STARVED * wanted and not warming_up:
             sample.status |= Status.LOW_EXCITATION
         return spent
 
-    def _track_rejection(self, sample: FilterSample, news: Real) -> None:
+    def _track_rejection(self, sample: FilterSample, information_gain: Real) -> None:
         """A wrong model rejects just the samples that would correct it, and fits the rests between them."""
         state = self.state
         if sample.outlier:
             lost = self.core.flush(sample.leverage / (sample.leverage + sample.noise_variance))
             state.rejected_news = at_most(state.rejected_news + lost, self.MOST_REJECTION)
         else:
-            state.rejected_news = at_least(state.rejected_news - news, self.core.ZERO)
+            state.rejected_news = at_least(state.rejected_news - information_gain, self.core.ZERO)
 
     def _detect_change(self, sample: FilterSample, gradient: Vector) -> bool:
         """The errors have grown, and keep pushing the coefficients the same way."""

@@ -71,8 +71,8 @@ class Rotation(NamedTuple):
 class Solver(EquationStage[Settings, State]):
     noise = Needs(Noise)
 
-    NEWS = Constant(0.01, "a square under this share of its row's mean teaches nothing")
-    FULL_NEWS = Constant(0.5, "a square over this share of it lets the row forget at its full rate")
+    LEAST_EXCITATION = Constant(0.01, "a square under this share of its row's mean teaches nothing")
+    FULL_EXCITATION = Constant(0.5, "a square over this share of it lets the row forget at its full rate")
     SCORE_DECAY = Constant(0.9, "in one update")
     SCORE_SHARE = Constant(1 - 0.9**2, "so that white noise gives a scatter equal to its variance")
     EARLY_LOSS = Constant(0.75, "forgets the first linearisations, as this over the number of updates")
@@ -154,7 +154,7 @@ class Solver(EquationStage[Settings, State]):
         given = self.weighted(row, equation)
         x, rotations, shrinkage = list(given), [], self.core.ONE
         for i in range(self.n):
-            if self._has_news(i, x[i], shrinkage * given[i]):
+            if self._is_excited(i, x[i], shrinkage * given[i]):
                 rotations.append(self._rotate(i, x))
                 shrinkage = shrinkage * rotations[-1].cosine
             else:
@@ -167,18 +167,18 @@ class Solver(EquationStage[Settings, State]):
             self._commit(rotation, error)
         return Status.OK
 
-    def _has_news(self, i: int, left: Real, given: Real) -> bool:
-        """A row without news is left alone, so that a steady plant erases nothing."""
+    def _is_excited(self, i: int, left: Real, given: Real) -> bool:
+        """A row without excitation is left alone, so that a steady plant erases nothing."""
         square, state = left * left, self.state
         is_real = square > self.LEAST_INFORMATION and abs(left) > self.CANCELLATION * abs(given)
-        return bool(is_real and square * state.updates[i] >= self.NEWS * state.information[i])
+        return bool(is_real and square * state.updates[i] >= self.LEAST_EXCITATION * state.information[i])
 
     def _rotate(self, i: int, x: Vector) -> Rotation:
         """Takes term i out of x. For a weak term, the row forgets no more than it brings."""
         before, square, loss = self.state.information[i], x[i] * x[i], self.LOSS[i]
         if not self.model.linear:
             loss = at_least(self.EARLY_LOSS / (self.state.updates[i] + self.EARLY_UPDATES), loss)
-        is_full = square * self.state.updates[i] >= self.FULL_NEWS * before
+        is_full = square * self.state.updates[i] >= self.FULL_EXCITATION * before
         kept = before - (loss * before if is_full else at_most(loss * before, square))
         information = kept + square
         inverse_root = 1 / np.sqrt(information)
@@ -209,7 +209,7 @@ class Solver(EquationStage[Settings, State]):
         return [max(variances[e] for e in self.model.equations_with(i)) for i in self.order]
 
     def arm(self) -> None:
-        """Outliers are rejected only once some term clearly explains the target. Before, all is news."""
+        """Until some term clearly explains the target, any error may be signal, so none is rejected."""
         if self.noise.state.armed or not self.noise.warm:
             return
         noise = self.row_noise()

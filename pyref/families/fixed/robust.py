@@ -43,6 +43,7 @@ class State:
         Vector, Stored("past readings as they came, newest first", low=-LARGEST_COUNT, high=LARGEST_COUNT)
     ]
     outlier_run: Annotated[int, Stored("outliers in a row", learnt=True)]
+    # It keeps its released name, which an image's layout covers.
     doubt_left: Annotated[int, Stored("samples until the last stand-in has left the regressor")]
 
 
@@ -97,7 +98,7 @@ class FixedRobust(FixedStage[Nothing, State]):
         state.doubt_left = self.model.na if sample.output != sample.reading else max(state.doubt_left - 1, 0)
 
     def _is_novel(self, sample: CountedSample) -> bool:
-        """Not after a long burst, when nothing stands in for a spike, which would then pass for news."""
+        """Not after a long burst, when nothing stands in for a spike, which would pass for excitation."""
         in_burst = self.state.outlier_run == self.LONGEST_BURST
         return not in_burst and self.solver.surpasses(sample.x, self.NOVEL_BITS)
 

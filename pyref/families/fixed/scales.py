@@ -78,7 +78,7 @@ class Scales(FixedStage[Settings, Nothing], Units):
         return counts
 
     def clipped(self, samples: Array) -> Array:
-        # The full scale itself is one count out of reach, which is no news.
+        # The full scale itself is one count out of reach, which needs no warning.
         beyond: Array = np.isfinite(samples) & (np.abs(self._unclipped(samples)) > FULL_SCALE)
         return beyond
 

@@ -22,6 +22,7 @@ _LARGEST_VARIANCE = 9.0
 @dataclass(slots=True)
 class State:
     past_raw: Annotated[Vector, Stored("past outputs as they came, newest first", size=SIGNAL_SIZE)]
+    # These two keep their released names, which an image's layout covers.
     past_doubt: Annotated[
         Vector, Stored("variance of each past output that is a stand-in", low=0, high=_LARGEST_VARIANCE)
     ]
@@ -42,7 +43,7 @@ class StandIns(RegressionStage[Nothing, State]):
         return self.declared(past_raw=na, past_doubt=na, doubt_left=na)
 
     def reachable(self, saved: Mapping[str, Array]) -> bool:
-        """The outputs since the last stand-in are free of doubt."""
+        """The outputs since the last stand-in have no variance."""
         return not saved["past_doubt"][: self.model.na - saved["doubt_left"][0]].any()
 
     def error_variance(self) -> Real:

@@ -37,7 +37,7 @@ def test_the_estimate_is_the_weighted_batch_fit_of_the_filtered_terms():
         bandwidth=5,
         weights=[1, 9],
     )
-    estimator._pipeline.solver.NEWS = 0  # so that no row is ever left out
+    estimator._pipeline.solver.LEAST_EXCITATION = 0  # so that no row is ever left out
     estimator._pipeline.solver.noise.CLEAR_SIGNAL = np.inf  # or rejected
     estimator._pipeline.gate.state.roughness = [1.0] * 4  # and no reading is replaced
     theta = estimator.run({"x": x, "u": u, "y": y, "z": z}).theta[-1]

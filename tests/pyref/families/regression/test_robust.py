@@ -127,7 +127,7 @@ def test_a_stand_in_is_refined_by_the_next_reading_as_in_a_kalman_smoother(fault
 @pytest.mark.parametrize(
     ("gap", "variance"), [(1, 1 + 1.1**2), (2, 1 + 1.1**2 * (1 + 1.1**2) + 0.4**2), (30, 9)]
 )
-def test_after_a_gap_the_limit_widens_with_the_doubt_about_each_stand_in(gap, variance, share):
+def test_after_a_gap_the_limit_widens_with_the_variance_of_each_stand_in(gap, variance, share):
     """The variance is exact after one lost reading. After more, it takes the stand-ins as independent."""
     estimator, _ = known_plant()
     estimator.run(np.full(gap, np.nan))
