@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from pyref.core.notation import NamedTable, Notation
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError, suggest
-from pyref.families import FAMILIES, NOTATIONS, notation_of
+from pyref.families import NOTATIONS, family_with, notation_of
 from pyref.precision import PRECISIONS, Precision
 from pyref.spec.key import SPEC_VERSION
 from pyref.spec.names import check_name
@@ -70,7 +70,7 @@ def load_spec(source: SpecSource) -> Spec:
         MappingProxyType(values["code"]),
         MappingProxyType(constants),
         load_outputs(tables["outputs"]),
-        next(name for name, family in FAMILIES.items() if family.kinds.get(kind) is notation.kinds[kind]),
+        family_with(notation.kinds[kind]),
         notation.kinds[kind].compose,
         frozenset(_idle_keys(notation, values, known, precision)),
     )

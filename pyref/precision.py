@@ -16,16 +16,13 @@ class Precision:
     """docs/numerics.md derives why these magnitudes rule out overflow."""
 
     name: str
+    dtype: np.dtype[Any]
     reach: int  # exponent range, as a multiple of float32's
 
     @property
     def integral(self) -> bool:
         """Fixed point, to which none of the magnitudes apply."""
-        return self.name == "fixed"
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype("int32" if self.integral else self.name)
+        return self.dtype.kind == "i"
 
     def power_of_two(self, exponent: int) -> float:
         """A magnitude whose exponent is float32's, widened to this precision."""
@@ -57,7 +54,7 @@ class Precision:
 
 
 PRECISIONS = {
-    "float32": Precision("float32", 1),
-    "float64": Precision("float64", 8),
-    "fixed": Precision("fixed", 1),
+    "float32": Precision("float32", np.dtype("float32"), 1),
+    "float64": Precision("float64", np.dtype("float64"), 8),
+    "fixed": Precision("fixed", np.dtype("int32"), 1),
 }

@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that a linter cannot hold."""
 
 import ast
+import re
 import subprocess
 import sys
 
@@ -17,6 +18,10 @@ from tests.support import ROOT
 CHOICES = [part for kind in KINDS.values() for part in kind.parts if isinstance(part, Choice)]
 # "none" and "sqrt" also name a normalisation and a function.
 NAMES = {*KINDS, *(option for choice in CHOICES for option in choice.options)} - {"none", "sqrt"}
+FAMILY_TEST = re.compile(
+    r"\.integral\b|is_equation\(|isinstance\(.*(Equation|Polynomial)(Model|Spec)|\.family (==|!=|in|not in) "
+    r"|(if|not|and|or) (fixed(?= *(%}|}}|else|and|or))|[\w.]*signal_names)|[=!]= \"(fixed|equation|ekf)\""
+)
 TEXT_SEARCHES = {"count", "endswith", "find", "index", "rfind", "startswith"}
 
 
@@ -89,6 +94,17 @@ def test_at_most_three_places_outside_the_composer_test_a_name():
     del modules["pyref/families/regression/kinds.py"]
     places = found(python_name_tests, modules) + found(template_name_tests, sources("*.j2"))
     assert len(places) <= 3, f"ask spec.pipeline for a fact instead: {places}"
+
+
+def test_at_most_five_lines_outside_the_families_ask_which_one_they_have():
+    files = sources("*.py") | sources("*.j2")
+    places = [
+        f"{path}:{number}"
+        for path, text in files.items()
+        for number, line in enumerate(text.splitlines(), 1)
+        if "/families/" not in path and FAMILY_TEST.search(line)
+    ]
+    assert len(places) <= 5, f"ask the family instead: {places}"
 
 
 def test_no_template_searches_rendered_text():

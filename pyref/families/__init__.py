@@ -5,15 +5,16 @@ from importlib import import_module
 from typing import Any
 
 from pyref.core.family import Family
+from pyref.core.kind import Kind
 from pyref.core.notation import Notation
 from pyref.core.spec import Spec
 
-# The first whose notation claims a spec reads it. The last claims any.
+# The first whose notation claims a spec reads it. That of a regression claims any.
 _NAMES = (
     "fixed",
     "equation",
-    "ekf",
     "regression",
+    "ekf",
 )
 
 FAMILIES: dict[str, Family[Any]] = {
@@ -38,3 +39,7 @@ def notation_of(tables: Mapping[str, Any]) -> Notation:
 
 def family_of(spec: Spec) -> Family[Any]:
     return FAMILIES[spec.family]
+
+
+def family_with(kind: Kind) -> str:
+    return next(name for name, each in FAMILIES.items() if kind in each.kinds.values())

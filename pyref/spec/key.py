@@ -107,7 +107,7 @@ class Key:
         if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
             raise EstigenError(f"{path} must be a {'whole ' if whole else ''}number, not {value!r}")
         number: Any = value
-        info = np.finfo(np.float64 if precision.integral else precision.dtype)
+        info = np.finfo(np.promote_types(precision.dtype, np.float32))
         if not whole and number != 0 and not float(info.tiny) <= abs(number) <= float(info.max):
             raise EstigenError(f"{path} is {value!r}, which {precision.name} cannot hold")
         low, high = self.limits(precision)

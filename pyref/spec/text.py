@@ -13,6 +13,7 @@ _MAX_BYTES = 1 << 20
 # The rest of ASCII is escaped, and a star or slash that would open or close a comment, so that a spec can
 # stand inside a comment of any generated language.
 _PLAIN = r"[A-Za-z0-9 _.,:;=+!#()^%]|(?<!-)-(?!-)|(?<![(/])\*(?![)/])|(?<!/)/(?!/)"
+_NOT_AT_TOP = r"[^\x00-\x7f]|[()*/^%]"  # a description is free text, and holds no formula or unit
 
 
 def read_spec_file(path: Path) -> dict[str, Any]:
@@ -54,7 +55,8 @@ def _decode(data: bytes, path: Path) -> str:
 
 
 def to_toml(tables: Mapping[str, Any]) -> str:
-    lines = [f"{key} = {toml_value(value)}" for key, value in tables.items() if not isinstance(value, dict)]
+    top = {key: value for key, value in tables.items() if not isinstance(value, dict)}
+    lines = [f"{key} = {re.sub(_NOT_AT_TOP, _code_of, toml_value(value))}" for key, value in top.items()]
     for name, table in tables.items():
         if isinstance(table, dict):
             lines += ["", f"[{name}]", *(f"{key} = {toml_value(value)}" for key, value in table.items())]
@@ -74,7 +76,11 @@ def toml_value(value: Any) -> str:
 
 
 def _escape(match: re.Match[str]) -> str:
-    character = match[0]
-    if match[1] is None or (character.isprintable() and not character.isascii()):
-        return character
-    return f"\\u{ord(character):04X}" if ord(character) < 0x10000 else f"\\U{ord(character):08X}"
+    """A unit such as °C stays as it is."""
+    is_readable = match[1] is None or (match[0].isprintable() and not match[0].isascii())
+    return match[0] if is_readable else _code_of(match)
+
+
+def _code_of(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    return f"\\u{code:04X}" if code < 0x10000 else f"\\U{code:08X}"

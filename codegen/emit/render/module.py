@@ -50,7 +50,7 @@ def returned_status(name: str, body: str) -> Status:
     """The bits that a module's code can set. Every init calls restart, and drops what that returns."""
     used = words(body)
     bits = Status(sum(bit for bit in Status if f"{name.upper()}_{bit.name}" in used))
-    calls = len(re.findall(r"restart\(self\)", body)) - body.count("(void)restart(self)")
+    calls = len(re.findall(r"\brestart\(self\)", body)) - body.count("(void)restart(self)")
     return bits if calls else bits & ~Status.RESTARTED
 
 

@@ -10,7 +10,7 @@ from pyref.errors import EstigenError
 from pyref.expressions.algebra import derivative, fold, linear_terms, subtract
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.parser import DEEPEST, LONGEST, parse, parse_equation
-from pyref.expressions.tree import Name, Signal, substitute, text
+from pyref.expressions.tree import Call, Name, Signal, substitute, text
 from pyref.precision import PRECISIONS
 from tests.expressions import hard_arguments, random_expression
 
@@ -205,3 +205,8 @@ def test_functions_are_within_4_ulp(function, precision, count):
             expected = MPMATH[function](*map(float, row))
             ulp = float(np.spacing(precision.dtype.type(abs(expected))))
             assert abs(float(found) - expected) <= 4 * ulp, row
+
+
+def test_a_function_without_a_derivative_is_refused():
+    with pytest.raises(EstigenError, match="erf has no derivative"):
+        derivative(Call("erf", (Name("x"),)), "x")
