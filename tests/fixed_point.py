@@ -10,7 +10,7 @@ import codegen
 import pyref
 from codegen.emit.options import Options
 from codegen.prove.footprint import measure
-from codegen.study.verdict.scales import advised_scale
+from codegen.study.families.fixed.scales import advised_scale
 from tests import fault_logs
 from tests.plants import process_log, standard_case
 from tests.specs import ARX

@@ -5,16 +5,17 @@ from __future__ import annotations
 import argparse
 import os
 import re
-import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from codegen.study.logs.request import DECIMAL_MARKS, DELIMITERS, Array, NoSuchColumnError, Request
+from codegen.study.logs.request import DECIMAL_MARKS, DELIMITERS, Request
+from codegen.study.logs.selection import ColumnFlags
 from codegen.study.logs.units import seconds_per_tick
-from pyref.errors import EstigenError, suggest
+from pyref.errors import EstigenError
 
 if TYPE_CHECKING:
+    from codegen.study.logs.samples import Samples
     from pyref import Spec
 
 _COLUMN = re.compile(r'\s*"([^"]*)"|((?:\([^()]*\)|\[[^\[\]]*\]|[^,])+)')  # commas in brackets stay
@@ -70,117 +71,36 @@ def check_columns_have_log(args: argparse.Namespace) -> None:
         raise EstigenError("--y, --u, --x and --signal name columns of a log, so they need --log")
 
 
-def read_samples(args: argparse.Namespace, spec: Spec) -> Iterator[tuple[Array, Array, Array]]:
-    """Chunks of (u, y, z); an equation's signals are u. Warnings go to stderr after the last."""
-    return iter(Samples(args, spec))
+def read_samples(args: argparse.Namespace, spec: Spec) -> Samples:
+    # Imported here, so that a command with no --log does not wait for the readers.
+    from codegen.study.families import study_of
+    from codegen.study.logs.samples import Samples
+
+    return Samples(log_request(args), study_of(spec).columns(column_flags(args)))
 
 
-class Samples:
-    """The log that the flags name, cut into inputs, outputs and instruments and checked against a spec."""
-
-    def __init__(self, args: argparse.Namespace, spec: Spec | None, signals: tuple[str, ...] = ()) -> None:
-        """`signals` are an equation's, where there is no spec yet."""
-        from codegen.study.logs.log import Log
-
-        if not args.log:
-            raise EstigenError("name the log with --log FILE.")
-        self._spec = spec
-        self._signals = spec.model.signal_names if spec else signals
-        self._input_flag = "--x" if args.x else "--u" if args.u else None
-        self._groups = (
-            [_signal_columns(args, self._signals), [], []] if self._signals else _model_columns(args)
-        )
-        request = Request(
-            path=str(args.log),
-            columns=tuple(column for group in self._groups for column in group),
-            time=args.time,
-            time_unit=args.time_unit,
-            delimiter=args.delimiter,
-            decimal=args.decimal,
-            encoding=args.encoding,
-            skip_lines=args.skip_lines,
-            sheet=args.sheet,
-            starts_with=args.starts_with,
-            empty_rows=args.empty_rows,
-            bad_rows=args.bad_rows,
-        )
-        self.log = Log(request, progress=True)
-        self.input_names: list[str] = []
-        self.output_names: list[str] = []
-
-    def __iter__(self) -> Iterator[tuple[Array, Array, Array]]:
-        try:
-            for chunk in self.log:
-                if not self.input_names and not self.output_names:
-                    self._name_columns()
-                inputs, rest = len(self.input_names), chunk.shape[1] - len(self.output_names)
-                yield chunk[:, :inputs].copy(), chunk[:, rest:].copy(), chunk[:, inputs:rest].copy()
-        except NoSuchColumnError as fault:
-            hint = " If a signal's column has another name, give --signal NAME=COL." * bool(self._signals)
-            raise EstigenError(f"{fault}{hint}") from None
-        self.print_warnings()
-
-    def print_warnings(self) -> None:
-        for warning in self.log.warnings:
-            print(f"warning: {self.log.label}: {warning}", file=sys.stderr)
-
-    def _name_columns(self) -> None:
-        """Counts are known only now, as one name may stand for a whole matrix."""
-        names = iter(self.log.names)
-        self.input_names, instruments, self.output_names = (
-            [name for _ in group for name in next(names)] for group in self._groups
-        )
-        for signal, columns in zip(self._signals, self.log.names, strict=False):
-            if len(columns) > 1:
-                raise EstigenError(
-                    f"the signal {signal} takes one column: give --signal {signal}={columns[0]}."
-                )
-        if self._spec is None or self._signals:
-            return
-        model = self._spec.model
-        flag = "--x" if model.kind == "regression" else "--u"
-        if model.inputs and self._input_flag not in (None, flag):
-            raise EstigenError(
-                f"the model is {model.kind}, so give its columns with {flag}, not {self._input_flag}."
-            )
-        for option, given, needed in (
-            (self._input_flag or flag, self.input_names, model.inputs),
-            ("--y", self.output_names, model.outputs),
-            ("--z", instruments, self._spec.instruments),
-        ):
-            if len(given) != needed:
-                raise EstigenError(
-                    f"this spec ({model.kind} model) takes {needed or 'no'} column{'s' * (needed != 1)} "
-                    f"in {option}, but got {len(given) or 'none'}."
-                )
+def column_flags(args: argparse.Namespace) -> ColumnFlags:
+    return ColumnFlags(args.y or (), args.u or (), args.x or (), args.z or (), args.signal or ())
 
 
-def _model_columns(args: argparse.Namespace) -> list[list[str]]:
-    """Those of the inputs, the instruments and the outputs."""
-    if args.signal:
-        raise EstigenError(
-            "--signal is for a spec with an equation. Give this model's columns with --y and --u."
-        )
-    if not args.y:
-        raise EstigenError("name the log's output column with --y COL.")
-    if args.u and args.x:
-        raise EstigenError("give --u for a dynamic model or --x for a regression, not both.")
-    return [args.u or args.x or [], args.z or [], args.y]
-
-
-def _signal_columns(args: argparse.Namespace, signals: tuple[str, ...]) -> list[str]:
-    if args.y or args.u or args.x or args.z:
-        raise EstigenError(
-            f"an equation takes no --y, --u, --x or --z. It reads the columns {', '.join(signals)}; "
-            f"for one with another name, give --signal {signals[0]}=COL."
-        )
-    columns: dict[str, str] = {}
-    for name, column in args.signal or []:
-        if name not in signals:
-            raise EstigenError(f"--signal {name}: the spec has no such signal. {suggest(name, signals)}")
-        if columns.setdefault(name, column) != column:
-            raise EstigenError(f"--signal gives {name} two columns.")
-    return [columns.get(name, name) for name in signals]
+def log_request(args: argparse.Namespace) -> Request:
+    """With no columns yet, as the model's family chooses them."""
+    if not args.log:
+        raise EstigenError("name the log with --log FILE.")
+    return Request(
+        path=str(args.log),
+        columns=(),
+        time=args.time,
+        time_unit=args.time_unit,
+        delimiter=args.delimiter,
+        decimal=args.decimal,
+        encoding=args.encoding,
+        skip_lines=args.skip_lines,
+        sheet=args.sheet,
+        starts_with=args.starts_with,
+        empty_rows=args.empty_rows,
+        bad_rows=args.bad_rows,
+    )
 
 
 def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[str | Path | None]) -> None:

@@ -16,16 +16,19 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import pyref
-from codegen.cli.log_options import Samples, add_log_arguments, check_outputs
+from codegen.cli.log_options import add_log_arguments, check_outputs, read_samples
 from codegen.cli.outcome import Outcome
 from codegen.cli.spec_options import OF_ANY_SHAPE, add_spec_arguments, given_keys
 from codegen.cli.target_options import add_target_arguments, options_from
 from codegen.emit.files import replacing
 from codegen.prove.targets import open_target
+from codegen.study.families import study_of
+from codegen.study.logs.samples import Samples
 from codegen.study.report import page, plot, rows, summary
 from codegen.study.report.evidence import Evidence
 from codegen.study.report.history import History
 from codegen.study.report.tally import Tally
+from codegen.study.study import Study
 from codegen.study.verdict.verdict import Verdict
 from pyref import EstigenError, Estimator, Spec, load_spec
 from pyref.core.script import Op
@@ -55,7 +58,7 @@ def execute(args: argparse.Namespace) -> Outcome:
     spec = load_spec(tables)
     to_stdout = args.output == "-" or (args.log == "-" and not args.output and not args.json)
     files = _check_files(args, to_stdout)
-    samples = Samples(args, spec)
+    samples = read_samples(args, spec)
 
     with ExitStack() as stack:
         module = stack.enter_context(_open_module(args, spec))
@@ -103,45 +106,46 @@ class _Run:
     def __init__(self, module: Estimator, samples: Samples, keep_history: bool) -> None:
         self._module, self._samples = module, samples
         self._has_variance = Op.VARIANCE in module._operations
-        self._history = History(module.spec) if keep_history else None
+        self._study = study_of(module.spec)
+        self._history = History(self._study) if keep_history else None
         self._verdict = Verdict([])
-        self.tally = Tally(module.spec)
+        self.tally = Tally(self._study)
 
     def feed(
         self, chunks: Iterator[tuple[Array, Array, Array]], csv: TextIO | None, evidence: Evidence | None
     ) -> None:
         if csv:
-            csv.write(rows.header(self._module.spec))
+            csv.write(rows.header(self._study))
         for u, y, z in chunks:
             variance = self._has_variance and self._history is not None
             result = self._module.run(u, y if y.size else None, z, variance=variance, quantities=True)
             self.tally.add(result, u, y, z)
             if csv:
-                csv.write(rows.rows(result))
+                csv.write(rows.rows(self._study, result))
                 csv.flush()
             if self._history:
                 self._history.add(result, u, y)
             if evidence:
                 evidence.add(u, y, z)
 
-    def conclude(self) -> tuple[Spec, dict[str, Any], str]:
-        """The spec with the sample time that the results use, the facts, and their text."""
-        spec, samples = self._module.spec, self._samples
+    def conclude(self) -> tuple[Study[Spec], dict[str, Any], str]:
+        """The study with the sample time that the results use, the facts, and their text."""
+        samples = self._samples
         warnings, logged = samples.log.warnings, samples.log.sample_time
-        spec = spec.timed(logged)
+        shown = self._study.timed(logged)
         names = samples.input_names, samples.output_names
         facts, self._verdict = self.tally.summarise(self._module, *names, logged)
         for warning in facts["warnings"]:
             print(f"warning: {warning}", file=sys.stderr)
         remarks = self._module._remarks(False)
-        text = summary.as_text(spec, facts, *names)
+        text = summary.as_text(shown, facts, *names)
         text += "".join(f"\nTarget   {remark}" for remark in remarks)
-        return spec, facts | {"warnings": warnings + facts["warnings"], "remarks": remarks}, text
+        return shown, facts | {"warnings": warnings + facts["warnings"], "remarks": remarks}, text
 
-    def draw(self, spec: Spec, kind: str) -> bytes:
+    def draw(self, study: Study[Spec], kind: str) -> bytes:
         assert self._history
         names = self._samples.input_names, self._samples.output_names
-        return plot.draw(spec, self._history, self._verdict, *names, kind)
+        return plot.draw(study, self._history, self._verdict, *names, kind)
 
 
 def _check_files(args: argparse.Namespace, to_stdout: bool) -> dict[str, Path]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import codegen
+from codegen.study.families import study_of
 from codegen.study.report.tally import Tally
 from tests.codegen.study.plants import running_plant, write_log
 from tests.support import estigen
@@ -24,7 +25,7 @@ def trial(folder, kind, rng):
     tuned = estigen("tune", "--log", log, *FLAGS, "--estimator", kind, "--json").json["spec"]
     warm, figures = codegen.build(tuned), {}
     same = running_plant(rng, -1.6, MEMORY)
-    tally, result = Tally(warm.spec), warm.run(*same)
+    tally, result = Tally(study_of(warm.spec)), warm.run(*same)
     tally.add(result, same[0][:, None], same[1][:, None], np.empty((MEMORY, 0)))
     figures["largest error of a1, same plant"] = np.abs(result.theta[:, 0] + 1.6).max()
     figures["last error"] = result.theta[-1, 0] + 1.6

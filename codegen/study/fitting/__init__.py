@@ -1,1 +1,1 @@
-"""Batch fits and simulations of a log in memory, for the verdict and for `tune`."""
+"""Batch fits and statistics of a log in memory, which any family may use."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from codegen.study.report.uncertainty import has_uncertainty, noise_deviation, standard_deviations
+from codegen.study.study import Study
 from codegen.study.verdict.record import fill_quantities, quantity_fields
 from pyref.core.result import Result
 from pyref.core.spec import Spec
@@ -17,9 +17,9 @@ _NOISE_BLOCK = 256  # samples that share one estimate of the noise
 class History:
     """`points()` has sample, u, y, prediction, residual, theta, deviation, status and quantities."""
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec = spec
-        widths = {"y": spec.model.readings, "prediction": spec.model.outputs, "residual": spec.model.outputs}
+    def __init__(self, study: Study[Spec]) -> None:
+        self._study, spec = study, study.spec
+        widths = {"y": study.readings, "prediction": spec.model.outputs, "residual": spec.model.outputs}
         outputs = [(name, np.float64, (width,)) for name, width in widths.items()]
         parameters = [(name, np.float64, (spec.n,)) for name in ("theta", "deviation")]
         inputs = ("u", np.float64, (min(spec.model.inputs, MAX_INPUTS),))
@@ -64,13 +64,8 @@ class History:
             return
         points = np.concatenate(self._waiting)
         self._waiting, self._waiting_rows = [], 0
-        if has_uncertainty(self._spec):
-            blocks = max(1, len(points) // max(_NOISE_BLOCK, self.stride))
-            for block in np.array_split(points, blocks):
-                noise = noise_deviation(block["residual"])
-                block["deviation"] = standard_deviations(self._spec, block["deviation"], noise)
-        else:
-            points["deviation"] = np.nan
+        for block in np.array_split(points, max(1, len(points) // max(_NOISE_BLOCK, self.stride))):
+            block["deviation"] = self._study.plotted_deviations(block["deviation"], block["residual"])
         self._kept = np.concatenate([self._kept, _thin(points, self.stride)])
         while len(self._kept) > _MAX_POINTS:
             self.stride *= 2

@@ -9,11 +9,12 @@ import jinja2
 
 from codegen.study.report import summary
 from codegen.study.report.evidence import Findings
+from codegen.study.study import Study
 from pyref import Spec
 
 
 def render(
-    spec: Spec,
+    study: Study[Spec],
     facts: dict[str, Any],
     log: str,
     inputs: list[str],
@@ -26,13 +27,14 @@ def render(
     )
     source = files("codegen.study.report").joinpath("page.html.j2").read_text(encoding="utf-8")
     return environment.from_string(source).render(
-        spec=spec,
-        model=summary.describe_model(spec),
+        spec=study.spec,
+        wording=study.wording,
+        model=study.describe_model(),
         log_name=Path(log).name,
         facts=facts,
         quantities=summary.quantity_rows(facts),
         parameters=summary.parameter_rows(facts),
-        results=summary.finding_rows(spec, facts, inputs, outputs),
+        results=summary.result_rows(study, facts, inputs, outputs),
         picture=base64.b64encode(picture).decode("ascii"),
         findings=findings,
     )

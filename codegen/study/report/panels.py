@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from codegen.study.fitting.free_run import fit, percent
+from codegen.study.fitting.score import fit, percent
 from codegen.study.verdict.verdict import Comparison
+from codegen.study.wording import FitPanel
 from pyref.core.spec import Spec
 from pyref.precision import Array
 from pyref.status import Status
@@ -47,21 +48,17 @@ def draw_input(panel: Any, time: Array, points: Array, index: int, name: str, li
     panel.set_ylabel(name[:20])
 
 
-def draw_comparison(panel: Any, spec: Spec, comparison: Comparison, index: int, name: str) -> None:
+def draw_comparison(panel: Any, spec: Spec, comparison: Comparison, index: int, labels: FitPanel) -> None:
     assert comparison.modelled is not None
     time = comparison.samples * (spec.sample_time or 1)
     measured, modelled = comparison.measured[:, index], comparison.modelled[:, index]
     known = np.isfinite(measured + modelled)
     score = percent(fit(measured[known], (measured - modelled)[known]))
-    if spec.pipeline.sample.predicts:
-        title, labels = "Free run of the last estimate", ("measured", "from the inputs alone")
-    else:
-        title, labels = "The equation, filtered", ("terms with no parameter", "terms with parameters")
-    _draw_line(panel, time, measured, color=_MEASURED, linewidth=1.6, label=labels[0])
-    panel.plot(time, modelled, color=_SIMULATED, linewidth=0.9, label=labels[1])
+    _draw_line(panel, time, measured, color=_MEASURED, linewidth=1.6, label=labels.measured)
+    panel.plot(time, modelled, color=_SIMULATED, linewidth=0.9, label=labels.modelled)
     _frame(panel, measured, 0.15)
-    panel.set_ylabel(name[:40] + ", prefiltered" * bool(spec.pipeline.level_memory))
-    panel.set_title(f"{title}: a fit of {score}", loc="left")
+    panel.set_ylabel(labels.axis)
+    panel.set_title(f"{labels.title}: a fit of {score}", loc="left")
     panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 

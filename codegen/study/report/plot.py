@@ -13,6 +13,8 @@ import numpy as np
 
 from codegen.study.report import panels
 from codegen.study.report.history import MAX_INPUTS, History
+from codegen.study.report.rows import unlisted_parameters
+from codegen.study.study import Study
 from codegen.study.verdict.verdict import Verdict
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError, require
@@ -33,7 +35,7 @@ _STYLE = {
 }
 _MAX_OUTPUTS = 4
 _MAX_QUANTITIES = 12
-_MAX_SEPARATE = 6  # with more parameters, each polynomial shares a panel
+_MAX_SEPARATE = 6  # with more parameters, those of one initial share a panel
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,15 @@ def require_matplotlib() -> Any:
 
 
 def draw(
-    spec: Spec, history: History, verdict: Verdict, inputs: list[str], outputs: list[str], kind: str
+    study: Study[Spec], history: History, verdict: Verdict, inputs: list[str], outputs: list[str], kind: str
 ) -> bytes:
-    matplotlib = require_matplotlib()
+    spec, matplotlib = study.spec, require_matplotlib()
     points, comparison = history.points(), verdict.comparison
     points["deviation"][:, np.isin(spec.parameter_names, list(verdict.withheld))] = np.nan
     time, axis = points["sample"] * (spec.sample_time or 1), "time (s)" if spec.sample_time else "sample"
-    rows = list(_rows(spec, inputs, outputs, banded=bool(np.isfinite(points["deviation"]).any())))
-    names = outputs or [f"equation {number}" for number in range(1, spec.model.outputs + 1)]
-    compared = names[:_MAX_OUTPUTS] if comparison and comparison.modelled is not None else []
+    rows = list(_rows(study, inputs, outputs, banded=bool(np.isfinite(points["deviation"]).any())))
+    is_compared = comparison and comparison.modelled is not None
+    compared = study.fit_panels(outputs)[:_MAX_OUTPUTS] if is_compared else []
     heights = [row.height for row in rows] + [2.0] * len(compared)
     # A column's name may hold letters that the font lacks.
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -81,10 +83,10 @@ def draw(
             heading = row.heading
         thinned = f" (showing the extremes of every {history.stride:,} samples)" * (history.stride > 1)
         figure.axes[-1].set_xlabel(axis + thinned)
-        for index, name in enumerate(compared):
+        for index, labels in enumerate(compared):
             assert comparison
             panel = figure.add_subplot(grid[len(rows) + index], xlabel=axis)
-            panels.draw_comparison(panel, spec, comparison, index, name)
+            panels.draw_comparison(panel, spec, comparison, index, labels)
         figure.align_ylabels()
         image = io.BytesIO()
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -92,30 +94,31 @@ def draw(
     return image.getvalue()
 
 
-def _rows(spec: Spec, inputs: list[str], outputs: list[str], banded: bool) -> Iterator[_Row]:
+def _rows(study: Study[Spec], inputs: list[str], outputs: list[str], banded: bool) -> Iterator[_Row]:
+    spec, wording = study.spec, study.wording
     limit, bands = spec.guards.get("input_limit", math.inf), ", with bands of 2 standard deviations"
     for index, name in enumerate(outputs[:_MAX_OUTPUTS]):
         yield _Row("Output", 2.2, partial(panels.draw_output, index=index, name=name, limit=limit))
     for index, name in enumerate(inputs[:MAX_INPUTS]):
-        heading = ("Input" if outputs else "Signal") + "s" * (len(inputs) > 1)
+        heading = wording.input_heading + "s" * (len(inputs) > 1)
         yield _Row(heading, 0.9, partial(panels.draw_input, index=index, name=name, limit=limit))
     for index, quantity in enumerate(spec.quantities[:_MAX_QUANTITIES]):
         heading = f"Quantities{bands * spec.has_deviations}; green where the module trusts them"
         label = quantity.name + f"\n({quantity.unit})" * bool(quantity.unit)
         yield _Row(heading, 1.2, partial(panels.draw_quantity, index=index, label=label))
-    for group in _parameter_groups(spec) if outputs else []:  # an equation's are its first quantities
+    for group in _parameter_groups(spec):
         height = 1.0 if len(group) == 1 else 1.8
         yield _Row(
             f"Parameters{bands * banded}", height, partial(panels.draw_parameters, group=group, spec=spec)
         )
-    label = "measured - predicted" if outputs else "left - right"
-    yield _Row("Residuals", 1.3, partial(panels.draw_residuals, label=label))
+    yield _Row("Residuals", 1.3, partial(panels.draw_residuals, label=wording.residual))
 
 
 def _parameter_groups(spec: Spec) -> list[list[int]]:
-    if spec.n <= _MAX_SEPARATE:
-        return [[index] for index in range(spec.n)]
+    shown = unlisted_parameters(spec)
+    if len(shown) <= _MAX_SEPARATE:
+        return [[index] for index in shown]
     groups: dict[str, list[int]] = {}
-    for index, name in enumerate(spec.parameter_names):
-        groups.setdefault(name[0], []).append(index)
+    for index in shown:
+        groups.setdefault(spec.parameter_names[index][0], []).append(index)
     return list(groups.values())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from codegen.study.study import Study
 from pyref.core.result import Result
 from pyref.core.spec import Spec
 from pyref.precision import Array
@@ -10,20 +11,25 @@ from pyref.spec.user_names import SUFFIXES
 _DIGITS = {"float32": "%.9g", "float64": "%.17g", "fixed": "%.12g"}
 
 
-def header(spec: Spec) -> str:
-    outputs = spec.model.outputs
+def unlisted_parameters(spec: Spec) -> list[int]:
+    """The places in theta of those that are not shown as quantities."""
+    listed = {quantity.name for quantity in spec.quantities}
+    return [index for index, name in enumerate(spec.parameter_names) if name not in listed]
+
+
+def header(study: Study[Spec]) -> str:
+    spec, outputs = study.spec, study.spec.model.outputs
     suffixes = [str(i + 1) for i in range(outputs)] if outputs > 1 else [""]
-    leading = [f"residual{suffix}" for suffix in suffixes]
-    if spec.pipeline.sample.predicts:  # if not, the parameters are among the quantities
-        leading = [*spec.parameter_names, *(f"prediction{suffix}" for suffix in suffixes), *leading]
+    leading = [spec.parameter_names[index] for index in unlisted_parameters(spec)]
+    leading += [part + suffix for part in study.row_parts for suffix in suffixes]
     quantities = [each.name + part for each in spec.quantities for part in ("", *SUFFIXES)]
     return ",".join([*leading, "status", *quantities]) + "\n"
 
 
-def rows(result: Result) -> str:
+def rows(study: Study[Spec], result: Result) -> str:
     digits = _DIGITS[result.spec.precision]
-    leading = [result.theta, result.prediction] if result.spec.pipeline.sample.predicts else []
-    table = np.column_stack([*leading, result.residual, result.status])
+    parts = (getattr(result, part) for part in study.row_parts)
+    table = np.column_stack([result.theta[:, unlisted_parameters(result.spec)], *parts, result.status])
     text = _lines(table, [digits] * (table.shape[1] - 1) + ["%d"])
     if not result.quantities:
         return text

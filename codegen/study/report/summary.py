@@ -2,25 +2,9 @@
 
 from typing import Any
 
-from codegen.study.fitting.free_run import percent
-from codegen.study.verdict import scales
+from codegen.study.fitting.score import percent
+from codegen.study.study import Study
 from pyref.core.spec import Spec
-
-
-def describe_model(spec: Spec) -> str:
-    """Such as "arx na=2 nb=2 nk=1 offset"."""
-    table = spec.to_dict()["model"]
-    for elsewhere in ("equation", "u_scale", "y_scale"):
-        table.pop(elsewhere, None)
-    words = [table.pop("kind")]
-    for key, value in table.items():
-        if value is True:
-            words.append(key)
-        elif isinstance(value, tuple):
-            words += [f"{key}={','.join(map(str, value))}"] * bool(value)
-        elif value is not False and (key, value) != ("outputs", 1):
-            words.append(f"{key}={value:g}")
-    return " ".join(words)
 
 
 def parameter_rows(facts: dict[str, Any]) -> list[tuple[str, str, str]]:
@@ -44,18 +28,17 @@ def quantity_rows(facts: dict[str, Any]) -> list[tuple[str, str, str, str, str]]
     return rows
 
 
-def finding_rows(
-    spec: Spec, facts: dict[str, Any], inputs: list[str], outputs: list[str]
+def result_rows(
+    study: Study[Spec], facts: dict[str, Any], inputs: list[str], outputs: list[str]
 ) -> list[tuple[str, str]]:
-    symbols = list(spec.model.signal_names) or _symbols(spec, len(inputs))
+    wording = study.wording
+    symbols = list(wording.symbols)
     meanings = [("y", ", ".join(outputs))] * bool(outputs)
     meanings += zip(symbols, inputs, strict=False) if len(outputs) <= 1 else []
     legend = "; ".join(f"{short} is {name}" for short, name in meanings if short != name)
     rows = [("Model", line) for line in facts["equation"]]
     rows += [("Model", legend)] * bool(legend)
-    rows += [("Model", "each signal has its level removed by the prefilter")] * bool(
-        spec.pipeline.level_memory
-    )
+    rows += [("Model", note) for note in wording.model_notes]
     rows += _dynamics(facts, facts["sample_time"], symbols)
     if excited := facts["last_excited"]:
         moment = _moment(excited["sample"], facts["sample_time"])
@@ -69,31 +52,31 @@ def finding_rows(
         rows += [("At rest", f"{label.lower().rstrip('s')} {text}") for label, text in dynamics]
     if facts["judged_samples"]:
         first, last = (_moment(sample, facts["sample_time"]) for sample in facts["judged_samples"])
-        kind = "one step ahead" if outputs else "between the equation's sides"
-        free = f", {percent(facts['simulation_fit'])} in a free run" * bool(inputs and outputs)
-        rows.append(("Fit", f"{percent(facts['prediction_fit'])} {kind}{free}, from {first} to {last}"))
+        fits = {kind: percent(facts[f"{kind}_fit"]) for kind in ("prediction", "simulation")}
+        rows.append(("Fit", f"{wording.fit.format(**fits)}, from {first} to {last}"))
     rows.append(("Noise", f"{_number(facts['noise'], '.3g')} (deviation of the recent residuals)"))
-    rows += [("Scales", line) for line in scales.describe(facts.get("scales", ()))]
+    rows += study.describe_facts(facts)
     counts = dict(facts["status_counts"])
-    flags = spec.pipeline.judges_outliers or facts["outliers"]
+    flags = wording.judges_outliers or facts["outliers"]
     parts = [f"{facts['samples']:,} in all", f"{facts['missing']:,} missing"]
-    parts.append(f"{facts['outliers']:,} outliers" if flags else f"outliers not judged by {spec.kind}")
+    parts.append(f"{facts['outliers']:,} outliers" if flags else f"outliers not judged by {study.spec.kind}")
     if (beyond := counts["BAD_SAMPLE"] - facts["missing"]) > 0:
-        parts.append(f"{beyond:,} refused as too large" + " or undefined" * (not outputs))
+        parts.append(f"{beyond:,} refused as {wording.refusal}")
     for bit in ("LOW_EXCITATION", "CONSTRAINED", "RESTARTED"):
         parts += [f"{counts[bit]:,} {bit.lower().replace('_', ' ')}"] * bool(counts[bit])
     return [*rows, ("Samples", ", ".join(parts))]
 
 
-def as_text(spec: Spec, facts: dict[str, Any], inputs: list[str], outputs: list[str]) -> str:
-    lines = [f"{spec.name}: {spec.kind}, {describe_model(spec)}, {spec.precision}", ""]
+def as_text(study: Study[Spec], facts: dict[str, Any], inputs: list[str], outputs: list[str]) -> str:
+    spec = study.spec
+    lines = [f"{spec.name}: {spec.kind}, {study.describe_model()}, {spec.precision}", ""]
     quantities, parameters = quantity_lines(facts), parameter_rows(facts)
     lines += quantities + [""] * bool(quantities and parameters)
     for name, value, deviation in parameters:
         lines.append(f"  {name:<8}{value:>15}" + f"  +/- {deviation}" * (deviation != "unknown"))
-    lines += [f"  ({deviation_note(spec, facts)})", ""]
+    lines += [f"  ({deviation_note(study, facts)})", ""]
     previous = ""
-    for label, text in [*finding_rows(spec, facts, inputs, outputs), ("Verdict", facts["verdict"]["text"])]:
+    for label, text in [*result_rows(study, facts, inputs, outputs), ("Verdict", facts["verdict"]["text"])]:
         lines.append(f"{label if label != previous else '':<9}{text}")
         previous = label
     return "\n".join(lines)
@@ -108,19 +91,14 @@ def quantity_lines(facts: dict[str, Any]) -> list[str]:
     return ["  " + " ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def deviation_note(spec: Spec, facts: dict[str, Any]) -> str:
+def deviation_note(study: Study[Spec], facts: dict[str, Any]) -> str:
     deviations = facts["standard_deviation"]
     if not deviations:
         return "no uncertainty is available"
     stated = [*deviations.values(), *(each["deviation"] for each in facts["quantities"].values())]
     if all(value is None for value in stated):
         return "no deviations are given, as the log does not bear them out"
-    return "+/- is one standard deviation" + ", roughly" * spec.pipeline.rough_deviations
-
-
-def _symbols(spec: Spec, count: int) -> list[str]:
-    letter = "u" if spec.model.dynamic else "x"
-    return [f"{letter}{i + 1}" for i in range(count)] if count > 1 or letter == "x" else ["u"]
+    return "+/- is one standard deviation" + ", roughly" * study.wording.rough_deviations
 
 
 def _dynamics(

@@ -1,4 +1,1 @@
-"""Proposes a spec from a log. Start at `proposal.propose`.
-
-screen (batch fits shortlist the orders) -> search (compiled estimators rank them) -> proposal
-"""
+"""What every family's `tune` shares. Start at `job.Job`."""

@@ -8,8 +8,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from codegen.study.fitting.refit import least_squares
-from codegen.study.fitting.signals import delayed
+from codegen.study.fitting.least_squares import least_squares
+from codegen.study.fitting.series import delayed
 from pyref.precision import Array
 
 _BY_CHANCE = 0.002  # how often a test may fire on white noise

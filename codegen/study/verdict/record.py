@@ -40,9 +40,10 @@ def fill_quantities(rows: Array, result: Result) -> None:
 class Record:
     """Rows with sample, u, y, theta, residual, status and the quantities. A refused value is NaN."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, readings: int) -> None:
+        """`readings` is the width of y."""
         model = spec.model
-        widths = {"u": model.inputs, "y": model.readings, "residual": model.outputs, "theta": spec.n}
+        widths = {"u": model.inputs, "y": readings, "residual": model.outputs, "theta": spec.n}
         fields = [(name, np.float64, (width,)) for name, width in widths.items()]
         self._dtype = np.dtype([("sample", np.int64), ("status", np.int32), *fields, *quantity_fields(spec)])
         self._limit: float = spec.guards.get("input_limit", np.finfo(np.float32).max)
@@ -56,7 +57,7 @@ class Record:
         self.latest = np.zeros(1, self._dtype)[0]  # and its last
         self.samples = 0
         self.too_large = 0  # rows with a value past the input limit
-        self.largest = np.zeros(model.inputs + model.readings)  # of each column's values past it
+        self.largest = np.zeros(model.inputs + readings)  # of each column's values past it
 
     def add(self, result: Result, u: Array, y: Array) -> None:
         rows = np.empty(len(y), self._dtype)

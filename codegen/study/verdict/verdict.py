@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from codegen.study.verdict.doubt import Doubt
+from codegen.study.verdict.finding import Finding
 from pyref.core.spec import Spec
 from pyref.expressions.quantity import Quantity
 from pyref.expressions.tree import names
@@ -15,37 +15,38 @@ class Comparison:
 
     samples: Array  # their numbers in the log
     measured: Array  # samples x outputs or equations; NaN where one is left out
-    modelled: Array | None  # a free run, or the other side of each equation
+    modelled: Array | None  # such as a free run, or the other side of each equation
     prediction_fit: float | None
     simulation_fit: float | None
 
 
 @dataclass(frozen=True)
 class Verdict:
-    doubts: list[Doubt]
+    findings: list[Finding]
     comparison: Comparison | None = None  # None where too few samples were accepted
     last_excited: Array | None = None  # a row of the record, if the log ends at rest
+    why_unknown: str = "too few samples to judge by"  # said where there is no finding and no comparison
 
     @property
     def warnings(self) -> list[str]:
-        return [doubt.warning for doubt in self.doubts if doubt.warning]
+        return [finding.warning for finding in self.findings if finding.warning]
 
     @property
     def causes(self) -> list[str]:
-        return list(dict.fromkeys(doubt.cause for doubt in self.doubts if doubt.warning))
+        return list(dict.fromkeys(finding.cause for finding in self.findings if finding.warning))
 
     @property
     def withheld(self) -> set[str]:
-        return {name for doubt in self.doubts for name in doubt.withheld}
+        return {name for finding in self.findings for name in finding.withheld}
 
     def contradicts(self, spec: Spec, quantity: Quantity) -> bool:
         """Whether the deviation that the module itself gives is not to be believed."""
-        withheld = {name for doubt in self.doubts if doubt.warning for name in doubt.withheld}
+        withheld = {name for finding in self.findings if finding.warning for name in finding.withheld}
         return withheld >= set(spec.parameter_names) or not withheld.isdisjoint(names(quantity.formula))
 
     @property
     def level(self) -> str:
-        if any(doubt.is_grave for doubt in self.doubts):
+        if any(finding.is_grave for finding in self.findings):
             return "unreliable"
         return "caution" if self.warnings else "good" if self.comparison else "unknown"
 
@@ -56,5 +57,5 @@ class Verdict:
             "good": "good: the log shows no fault in this estimate",
             "caution": f"use with caution: {causes}",
             "unreliable": f"do not rely on this estimate: {causes}",
-            "unknown": "unknown: too few samples to judge by",
+            "unknown": f"unknown: {self.why_unknown}",
         }[self.level]

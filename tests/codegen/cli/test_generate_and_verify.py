@@ -180,3 +180,21 @@ def test_help(command):
     done = estigen(command, "--help")
     assert done.code == 0
     assert "--json" in done.out
+
+
+def test_a_freshly_written_file_is_not_listed_as_stale():
+    missing = generate("--check", "--json").json["stale"]
+    first, again = generate("--json").json, generate("--json").json
+    assert missing and first["written"] == first["files"] == missing
+    assert first["stale"] == again["stale"] == again["written"] == []
+
+
+@pytest.mark.parametrize(
+    ("notation", "estimators", "key"),
+    [("equation", {"rls", "rpem"}, "model.bandwidth"), ("fixed", {"rls", "robust"}, "model.y_scale")],
+)
+def test_list_gives_only_the_estimators_and_keys_of_a_notation(notation, estimators, key):
+    done, listed = estigen("list", notation), estigen("list", notation, "--json").json
+    assert done.code == 0 and key in done.out and "model.highpass" not in done.out
+    assert set(listed["estimators"]) == estimators and not listed["keys"]
+    assert key in [each["key"] for each in listed[f"{notation}_keys"]]

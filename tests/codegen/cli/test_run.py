@@ -13,6 +13,7 @@ import pytest
 import codegen
 import pyref
 from codegen.prove.targets import host
+from codegen.study.families import study_of
 from codegen.study.report import evidence, panels
 from codegen.study.report.history import History
 from codegen.study.report.tally import Tally
@@ -91,7 +92,7 @@ def test_the_stated_uncertainty_is_near_the_scatter_of_many_runs(estimator):
     for _ in range(60):
         x = rng.standard_normal((1000, 1))
         module.init()
-        tally = Tally(module.spec)
+        tally = Tally(study_of(module.spec))
         y = 2 * x + 3 * rng.standard_normal((1000, 1))
         tally.add(module.run(x, y), x, y, x[:, :0])
         facts, _ = tally.summarise(module, ["x"], ["y"])
@@ -136,7 +137,7 @@ def test_the_plot_shows_every_measurement():
     spec, y = pyref.load_spec(SPEC), np.r_[np.arange(50.0), np.full(1950, 50.0)][:, None]
     status = np.where(np.arange(2000) < 50, pyref.Status.WARMING_UP, 0)
     y[1000], y[101:200:2], status[101:200:2] = 90, np.nan, pyref.Status.BAD_SAMPLE
-    history, panel = History(spec), Figure().subplots()
+    history, panel = History(study_of(spec)), Figure().subplots()
     history.add(Result(spec, np.zeros((2000, 2)), y, y, status), y, y)
     panels.draw_output(panel, np.arange(2000), history.points(), 0, "y", 1e9)
     assert panel.get_ylim()[0] < 0 and panel.get_ylim()[1] > 90
@@ -335,7 +336,7 @@ def test_a_run_on_an_emulated_core_and_its_footprint(log, tmp_path):
 
 
 def test_a_long_history_is_thinned_but_keeps_its_peaks():
-    history, rng = History(pyref.load_spec(SPEC)), np.random.default_rng(0)
+    history, rng = History(study_of(pyref.load_spec(SPEC))), np.random.default_rng(0)
     for part in range(10):
         y, status = rng.standard_normal((20_000, 1)), np.zeros(20_000, np.int32)
         y[777], status[777] = 100 + part, pyref.Status.OUTLIER

@@ -151,3 +151,8 @@ def test_tune_on_a_real_heater(tmp_path):
     assert found["delays"]["delay(power)"] == pytest.approx(14.9, abs=3)
     values = [found["quantities"][name]["value"] for name in ("gain", "tau")]
     assert values == pytest.approx([0.3458, 132.1], rel=0.04)
+
+
+def test_tune_says_that_fixed_point_has_no_equations(log, tmp_path):
+    done = estigen("tune", heater(tmp_path), *log, "--precision", "fixed")
+    assert done.code == 2 and "fixed point has no equation models" in done.err

@@ -83,7 +83,7 @@ def test_robust_skips_a_spike_in_the_input(robust):
 
 @pytest.mark.wide
 @pytest.mark.filterwarnings("ignore::pyref.ClippingWarning")
-def test_a_spike_during_a_take_off_is_not_taken_for_news():
+def test_a_spike_during_a_take_off_is_not_taken_for_a_change():
     module = codegen.build(fixed(ARX | {"u_scale": 128, "y_scale": 148}, "robust"))
     assert np.mean([real_case("quarter_drone_seq.csv", seed).score(module) for seed in range(10)]) < 1.5
 
@@ -121,7 +121,7 @@ def test_run_answers_in_the_logs_units_with_the_deviations_of_floating_point(tmp
         (4, 32768, "'speed' uses too few bits.* Lower model.y_scale to 16"),
     ],
 )
-def test_run_warns_of_a_bad_scale_and_its_advice_cures_it(u_scale, y_scale, warning, tmp_path):
+def test_run_warns_of_a_bad_scale_and_its_advice_removes_the_warning(u_scale, y_scale, warning, tmp_path):
     log = write_log(tmp_path)
     facts = run(log, u_scale, y_scale)
     assert facts["verdict"]["level"] == "unreliable"

@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 
 import codegen
 import pyref
-from codegen.study.fitting.screen import Ranges, Structure, screen
-from codegen.study.fitting.signals import Signals
+from codegen.study.families.regression.fitting.screen import Ranges, Structure, screen
+from codegen.study.families.regression.fitting.signals import Signals
 from pyref.families.regression import analysis
 from tests.codegen.study.plants import Plant, random_plant, running_plant, write_log
 from tests.codegen.study.verdicts import motor, steps

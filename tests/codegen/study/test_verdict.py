@@ -8,9 +8,9 @@ import pytest
 from scipy.signal import lfilter
 
 import pyref
-from codegen.study.fitting.free_run import free_run
-from codegen.study.fitting.refit import output_error
-from codegen.study.fitting.signals import Signals
+from codegen.study.families.regression.fitting.free_run import free_run
+from codegen.study.families.regression.fitting.refit import output_error
+from codegen.study.families.regression.fitting.signals import Signals
 from codegen.study.verdict.record import Record
 from pyref.core.result import Result
 from tests.codegen.study import verdicts
@@ -63,7 +63,7 @@ def test_a_healthy_log_is_quiet_and_has_both_fits(run, rng):
     )
 
 
-def test_sensor_noise_costs_the_deviations_and_gets_a_second_opinion(rng):
+def test_sensor_noise_costs_the_deviations_and_is_compared_with_a_batch_fit(rng):
     facts = summary(*verdicts.noisy_sensor(rng))
     assert not any(facts["standard_deviation"].values())
     (warning,) = facts["warnings"]
@@ -145,7 +145,7 @@ def test_any_log_gets_a_verdict(model, kind, seeds=range(40)):
 
 def test_the_record_does_not_grow_with_the_log(rng):
     spec, peaks = pyref.load_spec({"model": SECOND}), []
-    u, record = rng.standard_normal((10_000, 1)), Record(spec)
+    u, record = rng.standard_normal((10_000, 1)), Record(spec, readings=1)
     result = Result(spec, np.zeros((10_000, 4)), u, u, np.zeros(10_000, np.int32))
     tracemalloc.start()
     for _ in range(2):

@@ -8,6 +8,7 @@ from scipy.signal import cont2discrete, lfilter
 
 import codegen
 import pyref
+from codegen.study.families import study_of
 from codegen.study.report.tally import summary_of
 from tests.codegen.study.plants import random_plant
 
@@ -26,7 +27,7 @@ def summary(model, u, y, guards=None, **estimator):
     """What `run --json` would print."""
     spec = pyref.load_spec({"model": model, "estimator": estimator, "guards": guards or {}})
     u = u.reshape(len(y), -1)
-    return summary_of(_module(spec.to_toml()), u, y[:, None], u[:, :0])
+    return summary_of(study_of(spec), _module(spec.to_toml()), u, y[:, None], u[:, :0])
 
 
 def steps(rng, rows, shortest=5, longest=30):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyref
-from codegen.study.verdict.scales import variance_of
+from codegen.study.families.fixed.scales import variance_of
 from pyref import ClippingWarning, EstigenError, Status
 from tests.fixed_point import VARIANTS, fixed, variant
 from tests.specs import ARX

@@ -1,0 +1,1 @@
+"""Equation models. Start at `study`."""

@@ -1,0 +1,1 @@
+"""Polynomial models: regressions, ARX and their kin. Start at `study`."""
