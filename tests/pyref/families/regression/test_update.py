@@ -33,11 +33,12 @@ def test_refused_and_held_samples_are_neither_learnt_nor_forgotten_for():
         assert_close(estimator.theta(), theta)
 
 
-def test_several_outputs_are_the_joint_weighted_solution():
+@pytest.mark.parametrize("form", ["ud", "givens"])
+def test_several_outputs_are_the_joint_weighted_solution(form):
     x, y = data(3, 80)
     x, y = x.reshape(40, 2, 3), y.reshape(40, 2)
     y[7, 1], x[11, 1, 2], y[15, 0] = np.nan, np.nan, np.nan
-    estimator = oracle({"n": 3, "outputs": 2}, "rls", p0=10, weights=[4, 0.5], **SCHEDULE)
+    estimator = oracle({"n": 3, "outputs": 2}, "rls", form=form, p0=10, weights=[4, 0.5], **SCHEDULE)
     result = estimator.run(x.reshape(40, 6), y)
     good = np.setdiff1d(range(40), [7, 11, 15])
     forgetting = np.column_stack([scheduled(37), np.ones(37)]).ravel()

@@ -1,5 +1,5 @@
 """Agreement with the C is not correctness. These tests hold the oracle to mathematics that shares no code
-with it, and tests/bench/mutations.py checks that they notice a mistake."""
+with it, and tests/bench/mutations checks that they notice a mistake."""
 
 import numpy as np
 from scipy.signal import lfilter

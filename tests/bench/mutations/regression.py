@@ -1,41 +1,7 @@
-"""Do the tests against mathematics notice a mistake that was made in the oracle and the template alike?
+"""Mistakes in pyref/families/regression."""
 
-python -m tests.bench.mutations [STAGE ...]
-
-Makes each mistake below in a copy of pyref, runs that stage's tests, and prints the survivors. A STAGE is
-the start of a path under pyref/stages. It needs os.fork, so that the libraries are imported only once.
-"""
-
-import importlib
-import os
-import shutil
-import sys
-import tempfile
-from pathlib import Path
-
-import pytest
-
-from tests.support import ROOT
-
-LIBRARIES = ("filterpy.kalman", "hypothesis", "jinja2", "mpmath", "padasip", "scipy.optimize", "scipy.signal")
-VERDICTS = ("survived", "caught", "crashed, which tells nothing")
-
-# test file: stage: [(right, wrong), ...]. The right text must occur once in the stage's module.
 MISTAKES = {
-    "update": {
-        "arithmetic": [
-            ("abs(value) <= self.settings.input_limit", "value <= self.settings.input_limit"),
-            ("abs(value) <= self.settings.input_limit", "abs(value) < self.settings.input_limit"),
-            ("(value + self.TINY) - self.TINY", "value + (self.TINY - self.TINY)"),
-            ("clip(value, self.settings.input_limit)", "clip(value, self.RUNAWAY)"),
-            ("at_least(value, -limit)", "value"),
-            ("<= self.RUNAWAY * self.RUNAWAY", "<= self.RUNAWAY"),
-        ],
-        "estimate": [
-            ("min(max(value, low), high)", "max(value, low)"),
-            ("squares + theta[i] * theta[i]", "squares + abs(theta[i])"),
-            ("list(self.THETA0)", "[self.core.ZERO] * self.n"),
-        ],
+    "regression/test_update.py": {
         "forgetting": [
             ("gap * self.settings.forgetting_rate", "gap * state.forgetting"),
             ("state.forgetting - self.LEAST_FORGETTING", "state.forgetting"),
@@ -43,8 +9,6 @@ MISTAKES = {
             ("= self.FORGETTING_GAP\n", "= self.state.forgetting_gap or self.FORGETTING_GAP\n"),
             ("return self.state.forgetting -", "return self.settings.forgetting -"),
         ],
-        "tuning": [("        self.restored()\n", ""), ("low <= value <= high", "low <= value < high")],
-        "pipeline": [("restart()\n        self.reset()", "restart()\n        self.owners")],
         "update": [
             ("in u + y + z", "in u + y[:1] + z"),
             ("if learning and first.status", "if first.status"),
@@ -55,11 +19,14 @@ MISTAKES = {
             ("else core.bounded(expected)", "else expected"),
             ("self.lines.regressor(inputs, index))) for", "self.lines.regressor(inputs, 0))) for"),
         ],
-        "solvers/least_squares": [("if sample.index == 0 else", "if True else")],
+        "solvers/least_squares": [
+            ("inflation if sample.index == 0", "inflation if True"),
+            ("now() if sample.index == 0", "now() if True"),
+        ],
         "weights/given": [("[sample.index]", "[0]")],
         "model/lines": [("output * model.regressors : (output + 1) *", ":")],
     },
-    "filters": {
+    "regression/test_filters.py": {
         "filters/highpass": [
             ("1 / self.exact.highpass", "1 / (self.exact.highpass + 1)"),
             ("last - self._gain() * last", "last"),
@@ -74,7 +41,7 @@ MISTAKES = {
         ],
         "solvers/window": [("sample.output]", "sample.reading]")],
     },
-    "model": {
+    "regression/test_model.py": {
         "update": [
             ("self.lines.last_input(index)", "self.core.ZERO"),
             ("else core.bounded(expected)", "else core.ZERO"),
@@ -102,7 +69,7 @@ MISTAKES = {
         ],
         "solvers/least_squares": [("if self.gradient else", "if False else")],
     },
-    "instrumental_variables": {
+    "regression/test_instrumental_variables.py": {
         "update": [("in u + y + z", "in u + y")],
         "solvers/riv": [
             ("sample.variance + dot", "1 / sample.variance + dot"),
@@ -124,7 +91,7 @@ MISTAKES = {
             ("dot(self.state.auxiliary,", "dot(self.estimate.state.theta,"),
         ],
     },
-    "minmax": {
+    "regression/test_minmax.py": {
         "solvers/minmax": [
             ("np.sqrt(self.forgetting.state.forgetting)", "self.forgetting.state.forgetting"),
             ("np.sqrt(self.forgetting.state.", "np.sqrt(self.forgetting.settings."),
@@ -152,9 +119,9 @@ MISTAKES = {
             ("for i in range(j + 1)", "for i in range(j)"),
         ],
     },
-    "solvers": {
+    "regression/test_solvers.py": {
         "solvers/least_squares": [
-            ("schedule.now()", "schedule.state.forgetting"),
+            ("variance, self.schedule.now()", "variance, self.schedule.state.forgetting"),
             ("variance, self.schedule", "self.core.ONE, self.schedule"),
         ],
         "forms/ud": [("(leverage / (net", "(leverage * (net")],
@@ -178,8 +145,7 @@ MISTAKES = {
             ("self.UNINFORMED * p0", "self.UNINFORMED"),
         ],
     },
-    "weights": {
-        "arithmetic": [("at_most(abs(value), self.RUNAWAY)", "at_most(value, self.RUNAWAY)")],
+    "regression/test_weights.py": {
         "update": [("not first.informative or ", "")],
         "solvers/kalman": [("1 / self.noise.exact.r2", "self.noise.exact.r2")],
         "weights/absolute": [
@@ -201,7 +167,7 @@ MISTAKES = {
             ("elif not above:", "else:"),
         ],
     },
-    "robust": {
+    "regression/test_robust.py": {
         "solvers/least_squares": [
             ("inflation * sample.extra_inflation", "inflation / sample.extra_inflation")
         ],
@@ -243,7 +209,7 @@ MISTAKES = {
             ("leverage > self.EDGE_LEVERAGE * rate", "leverage > self.EDGE_LEVERAGE"),
         ],
     },
-    "forms": {
+    "regression/test_forms.py": {
         "guards/cap": [("100 * max(", "100 * min(")],
         "forms/__init__": [("return self.settings.p0", "return self.settings.p0[::-1]")],
         "forms/ud": [
@@ -267,7 +233,7 @@ MISTAKES = {
             ("self.pipeline.reset()", "self.pipeline.restart()"),
         ],
     },
-    "guards": {
+    "regression/test_guards.py": {
         "forms/ud": [("f * (self.state.factor[at(j, j)] * f)", "f * f"), ("if row < column:", "if False:")],
         "forms/sqrt": [
             ("total + f * f", "total + f"),
@@ -288,7 +254,6 @@ MISTAKES = {
             ("value < low or value > high", "value < low"),
             ("3 * self.n", "self.n"),
         ],
-        "theta_limits": [("low <= value <= high for", "low <= value for")],
         "guards/projection": [
             ("excess = -self.side[i] * self.pressure[i]", "excess = 0"),
             ("covariance[i * n + j]", "covariance[j * n + i]"),
@@ -306,67 +271,3 @@ MISTAKES = {
         "guards/dead_zone": [("all(", "any("), ("abs(residual)", "residual")],
     },
 }
-
-
-class Failures:
-    """A pytest plugin that keeps the type of each exception."""
-
-    def __init__(self):
-        self.types = set()
-
-    def pytest_exception_interact(self, call):
-        self.types.add(call.excinfo.type)
-
-
-def verdict(copy, tests):
-    """Runs a test file, or all of them, in a child that imports pyref from the copy."""
-    if child := os.fork():
-        return VERDICTS[os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])]
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    paths = [str(ROOT / f"tests/pyref/mathematics/test_{name}.py") for name in tests]
-    failures = Failures()
-    code = pytest.main(["-x", "--tb=no", "--assert=plain", "-o", f"pythonpath={copy}", *paths], [failures])
-    used_copy = copy in Path(sys.modules["pyref"].__file__).parents if "pyref" in sys.modules else False
-    os._exit(2 if not used_copy else 0 if code == 0 else 1 if failures.types == {AssertionError} else 2)
-
-
-def verdict_on(copy, tests, stage, right, wrong):
-    path = copy / f"pyref/stages/{stage}.py"
-    source = path.read_text()
-    if source.count(right) != 1:
-        return "is out of date"
-    path.write_text(source.replace(right, wrong))
-    try:
-        return verdict(copy, [tests])
-    finally:
-        path.write_text(source)
-
-
-def main(stages):
-    chosen = [
-        (tests, stage, *mistake)
-        for tests, by_stage in MISTAKES.items()
-        for stage, mistakes in by_stage.items()
-        for mistake in mistakes
-        if stage.startswith(stages or "")
-    ]
-    for library in LIBRARIES:
-        importlib.import_module(library)
-    sys.dont_write_bytecode = True  # a cached module could outlive its mistake
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder)
-        shutil.copytree(ROOT / "pyref", copy / "pyref")
-        if not chosen or verdict(copy, {tests for tests, *_ in chosen}) != "survived":
-            sys.exit("There is no such stage, or its tests fail without any mistake.")
-        caught = 0
-        for tests, stage, right, wrong in chosen:
-            outcome = verdict_on(copy, tests, stage, right, wrong)
-            caught += outcome == "caught"
-            if outcome != "caught":
-                print(f"{stage}: {right!r} -> {wrong!r} {outcome}", flush=True)
-    print(f"{caught} of {len(chosen)} mistakes were caught.")
-    return int(caught < len(chosen))
-
-
-if __name__ == "__main__":
-    sys.exit(main(tuple(sys.argv[1:])))
