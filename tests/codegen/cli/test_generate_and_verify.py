@@ -69,10 +69,9 @@ def test_flags_win_over_the_file(tmp_path):
         "description=1 + 1",
     ]
     assert estigen("generate", "s.toml", *flags, "--set", "guards.bounds.a1=[-1,inf]", "-o", ".").code == 0
-    header = (tmp_path / "b.h").read_text()
-    assert all(
-        text in header for text in ("a1, b1, offset", "forgetting = 0.5", '"1 + 1"', "[-1.0, 1000000000.0]")
-    )
+    assert "a1, b1, offset" in (tmp_path / "b.h").read_text()
+    source = (tmp_path / "b.c").read_text()
+    assert all(text in source for text in ("forgetting = 0.5", '"1 + 1"', "[-1.0, 1000000000.0]"))
 
 
 @pytest.mark.parametrize(

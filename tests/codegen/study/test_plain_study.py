@@ -25,10 +25,11 @@ R = "ohm"
 
 
 @pytest.fixture
-def flags(tmp_path, monkeypatch, rng):
+def flags(tmp_path, monkeypatch):
     """An equation stands in for a new family, once its folder cannot be found."""
     monkeypatch.setattr(families, "find_spec", lambda name: None)
     (tmp_path / "a.toml").write_text(RESISTOR)
+    rng = np.random.default_rng(0)
     amps = rng.standard_normal(500)
     log = write_log(tmp_path / "log.csv", volts=3 * amps + 0.01 * rng.standard_normal(500), current=amps)
     return tmp_path / "a.toml", "--log", log, "--signal", "amps=current"
