@@ -15,6 +15,7 @@ from pathlib import Path
 from codegen.emit import toolchain
 from codegen.emit.render.engine import render
 from codegen.emit.render.module import module_files
+from codegen.emit.render.saved_fields import saved_rows
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError, MissingToolError
 
@@ -70,8 +71,8 @@ def prove(spec: Spec, module: Mapping[str, bytes] | None = None, int_bits: int =
     ends = {int(end) for field in whole for end in field.limits(spec) if end is not None}
     variables = {"name": spec.name, "n": spec.n, "calls": calls, "tops": sorted(ends)}
     sources["estigen_any_calls.c"] = render("c/any_calls.c.j2", variables).encode()
-    # A loop over an array is followed step by step, which shows that it sets every element.
-    longest = max(field.count for field in spec.pipeline.fields)
+    # A loop over an array or the saved fields is followed step by step, which shows what each step sets.
+    longest = max(len(saved_rows(spec)), *(field.count for field in spec.pipeline.fields))
     command = (
         *(program, "-machdep", f"x86_{int_bits}", *_SETTINGS, "-eva-auto-loop-unroll", str(longest + 2)),
         *("estigen_any_calls.c", f"{spec.name}.c", "-then", "-report-csv", "unproved.csv"),

@@ -22,15 +22,15 @@ def digits(value: float, precision: Precision) -> str:
 
 
 def constants(spec: Spec) -> dict[str, NamedNumber]:
-    """The stages' own, with one number for a table of equal ones; and an image's places and limits."""
+    """The stages' own, with one number for a table of equal ones; and an image's places and tops."""
     places = [
         NamedNumber(f"{name.upper()}_AT", offset, "in an image")
         for name, offset in image.offsets(spec).items()
     ]
     tops = [
-        NamedNumber(f"{field.name.upper()}_TOP", top if field.integer else float(top), "in a sound image")
+        NamedNumber(f"{field.name.upper()}_TOP", field.largest, "in a sound image")
         for field in spec.pipeline.fields
-        if (top := field.limits(spec)[1]) is not None
+        if field.largest is not None
     ]
     return {each.name: _collapsed(each) for each in (*spec.pipeline.constants.values(), *places, *tops)}
 

@@ -8,6 +8,7 @@ from codegen.emit.render.constants import constants, digits
 from codegen.emit.render.expressions import Bound, Symbol
 from codegen.emit.render.formulas import formulas, operand
 from codegen.emit.render.hooks import FamilyMacros, Hooks
+from codegen.emit.render.saved_fields import saved_rows
 from codegen.emit.render.signatures import C_TYPES, signatures
 from codegen.emit.stamp import STAMP
 from pyref.core import image
@@ -26,7 +27,7 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
     unrolled = spec.code["unroll"] and not trap_safe
 
     def literal(value: float) -> str:
-        if spec.format.integral:
+        if spec.format.dtype.kind == "i":
             return str(int(value))
         return digits(value, spec.format) + ("f" if spec.precision == "float32" else "")
 
@@ -46,7 +47,6 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "N": Bound(spec.n, f"{spec.name.upper()}_N"),
         "real": C_TYPES[spec.precision],
         "word": "uint64_t" if spec.precision == "float64" else "uint32_t",
-        "fixed": spec.format.integral,
         "on_demand": spec.code.get("theta_on_demand", False),
         "state": f"{spec.name}_t",
         "status": f"{spec.name}_status_t",
@@ -57,6 +57,7 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "row_width": row_width(spec),
         "value_width": value_width(spec),
         "image_bytes": image.image_bytes(spec),
+        "saved_rows": saved_rows(spec),
         "image_tag": image.IMAGE_TAG,
         "layout_fingerprint": layout_fingerprint(spec),
         "trap_safe": trap_safe,

@@ -4,6 +4,7 @@ Each part carries the interval that it lies in. A check is written only where th
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -11,11 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from codegen.emit.render.constants import digits
+from codegen.emit.render.tidy import words
 from pyref.expressions.evaluate import ARITHMETIC
 from pyref.expressions.series import series
 from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, children
 from pyref.precision import Precision
 
+_PART_DECLARATION = re.compile(r"const \w+ (part\d+) =")
 _LONGEST_PART = 60  # characters, past which a part gets a line of its own
 _LARGEST_ANGLE, _LARGEST_SINE, _LARGEST_LOG = 3.2, 1.01, 750.0  # with room for their rounding
 
@@ -68,7 +71,19 @@ def formulas(
     for target, tree in targets.items():
         value = writer.part(tree)
         writer.lines.append(f"{target} = {value.text};")
-    return Code("\n".join(writer.lines), writer.can_fail)
+    return Code("\n".join(_without_unused_parts(writer.lines)), writer.can_fail)
+
+
+def _without_unused_parts(lines: list[str]) -> list[str]:
+    """A part such as the base of a power of 0 is needed only for the checks that it is defined."""
+    kept: list[str] = []
+    used: set[str] = set()
+    for line in reversed(lines):
+        declared = _PART_DECLARATION.match(line)
+        if not declared or declared[1] in used:
+            kept.append(line)
+            used |= words(line)
+    return kept[::-1]
 
 
 class _Writer:

@@ -9,7 +9,14 @@ from codegen.emit.banner import licence_comment
 from codegen.emit.render.constants import constants
 from codegen.emit.render.context import context
 from codegen.emit.render.engine import render_c
-from codegen.emit.render.tidy import callees_first, prefixed, with_blanks_marked, words
+from codegen.emit.render.loops import without_short_loops
+from codegen.emit.render.tidy import (
+    callees_first,
+    prefixed,
+    unused_parameters_marked,
+    with_blanks_marked,
+    words,
+)
 from pyref.core.declarations import NamedNumber
 from pyref.core.spec import Spec
 from pyref.families import family_of
@@ -37,6 +44,8 @@ def module_files(spec: Spec, trap_safe: bool = False) -> dict[str, str]:
     variables = context(spec, trap_safe)
     variables["selftest"] = family_of(spec).selftest(spec)
     body = callees_first(render_c("c/body.c.j2", variables))
+    # A dropped loop may have held a function's only call, or a parameter's only use.
+    body = unused_parameters_marked(callees_first(without_short_loops(body, _integer_macros(spec))))
     used = _used_constants(spec, body)
     variables |= {"body": with_blanks_marked(body), "used_constants": used}
     variables |= {"takes_roots": "SQRT" in words(body), "indexes_triangles": "AT" in words(body)}
@@ -68,6 +77,19 @@ def c_source(relative: str) -> str:
     package = Path(str(files("codegen")))
     folder = package / "c_src" if (package / "c_src").is_dir() else package.parent / "c_src"
     return (folder / relative).read_text(encoding="utf-8")
+
+
+def _integer_macros(spec: Spec) -> dict[str, int]:
+    """The header's sizes, and the constants that can end a loop."""
+    model = spec.model
+    sizes = {
+        "N": spec.n,
+        "INPUTS": model.inputs,
+        "OUTPUTS": model.outputs,
+        "QUANTITIES": len(spec.quantities),
+    }
+    own = {name: each.value for name, each in constants(spec).items() if isinstance(each.value, int)}
+    return own | {f"{spec.name.upper()}_{name}": size for name, size in sizes.items()}
 
 
 def _used_constants(spec: Spec, text: str) -> tuple[NamedNumber, ...]:

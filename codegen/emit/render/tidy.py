@@ -1,17 +1,31 @@
 """Layout of rendered C, so that templates need not know how deep they are nested or what is used."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 _STATIC_FUNCTION = re.compile(r"^static [^=\n]*?(\w+)\(", re.MULTILINE)
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _FUNCTION_MACRO = re.compile(r"^#define (\w+)\(", re.MULTILINE)
 _TYPE = re.compile(r"^\} (\w+);", re.MULTILINE)
 _TOP_LEVEL = re.compile(r".*?^\}[^\n]*\n", re.MULTILINE | re.DOTALL)
+_HEADING = re.compile(r"^(/\* ==== .* ==== \*/)$", re.MULTILINE)
+FUNCTION = re.compile(
+    r"^(?P<head>\w[^\n(]*?(?P<name>\w+)\((?P<parameters>[^()]*)\)\n\{\n)(?P<body>.*?^\})",
+    re.MULTILINE | re.DOTALL,
+)
 _TOKEN = re.compile(r'/\*.*?\*/|"[^"\n]*"|(?:->|\.)\w+|(?P<word>\w+)', re.DOTALL)
 _LIBRARY_PREFIXES = ("FLT", "DBL", "LDBL", "FP", "M")  # as in FLT_EPSILON and M_PI
 # Marks the blank lines that a template's author wrote, as opposed to those left by empty macros.
 BLANK = "\f"
+
+
+class _Chunk(NamedTuple):
+    """A heading, or a definition with the comments and directives before it."""
+
+    section: int
+    text: str
 
 
 def with_blanks_marked(text: str) -> str:
@@ -46,14 +60,22 @@ def indented(text: str) -> str:
 
 
 def callees_first(text: str, called_elsewhere: Collection[str] = ()) -> str:
-    """Each static function just before its first caller, and none that is not called. Needs indented text."""
-    chunks = [chunk.strip("\n") for chunk in _TOP_LEVEL.findall(text)]
-    names = [_STATIC_FUNCTION.search(_COMMENT.sub("", chunk)) for chunk in chunks]
-    waiting = {name[1]: chunk for name, chunk in zip(names, chunks, strict=True) if name}
-    ordered: list[str] = []
+    """Each static function just before its first caller, and none that is not called. Needs indented text.
 
-    def place(chunk: str) -> None:
-        for called in re.findall(r"(\w+)\(", _COMMENT.sub("", chunk)):
+    A function stays under its own heading, so it may call only those under the same or an earlier one.
+    """
+    sections = _HEADING.split(text)
+    chunks = [
+        _Chunk(index, chunk.strip("\n"))
+        for index, section in enumerate(sections)
+        for chunk in ([section] if _HEADING.match(section) else _TOP_LEVEL.findall(section))
+    ]
+    names = [_STATIC_FUNCTION.search(_COMMENT.sub("", chunk.text)) for chunk in chunks]
+    waiting = {name[1]: chunk for name, chunk in zip(names, chunks, strict=True) if name}
+    ordered: list[_Chunk] = []
+
+    def place(chunk: _Chunk) -> None:
+        for called in re.findall(r"(\w+)\(", _COMMENT.sub("", chunk.text)):
             if called in waiting:
                 place(waiting.pop(called))
         ordered.append(chunk)
@@ -61,7 +83,29 @@ def callees_first(text: str, called_elsewhere: Collection[str] = ()) -> str:
     for name, chunk in zip(names, chunks, strict=True):
         if not name or name[1] in called_elsewhere:
             place(chunk)
-    return "\n\n".join(ordered) + "\n"
+    return "\n\n".join(chunk.text for chunk in sorted(ordered, key=lambda chunk: chunk.section)) + "\n"
+
+
+def unused_parameters_marked(text: str) -> str:
+    """With a cast to void of each parameter for which this spec leaves no use. Needs indented text."""
+
+    def marked(function: re.Match[str]) -> str:
+        used = mentions(function["body"])
+        names = re.findall(r"(\w+)(?:\[[^]]*\])?(?:,|$)", function["parameters"])
+        casts = "".join(f"    (void){name};\n" for name in names if name not in {*used, "void"})
+        return function["head"] + casts + function["body"]
+
+    return FUNCTION.sub(marked, text)
+
+
+def mentions(text: str) -> Counter[str]:
+    """How often each name stands in the code, other than as a member."""
+    return Counter(token["word"] for token in _TOKEN.finditer(text) if token["word"])
+
+
+def substituted(text: str, name: str, value: str) -> str:
+    """With a value in place of a variable. Comments and members of that name stay."""
+    return _TOKEN.sub(lambda token: value if token["word"] == name else token[0], text)
 
 
 def words(text: str) -> set[str]:

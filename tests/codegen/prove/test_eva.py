@@ -86,7 +86,7 @@ THETA = "    return self->theta;"
             f"if (self->theta[0] > 5.0f) {{ return &self->theta[(int)self->residual]; }}{THETA}",
             "float_to_int",
         ),
-        ("i < MOTOR_CHECKSUM_AT", "i < MOTOR_CHECKSUM_AT + ((image[0] == 7u) ? 5 : 0)", "mem_access"),
+        ("i < length", "i < length + ((image[0] == 7u) ? 5 : 0)", "mem_access"),
         ("    uint32_t word = 0u;", "    uint32_t word; if (at != 4) { word = 0u; }", "initialization"),
     ],
 )

@@ -154,6 +154,13 @@ def test_random_expressions_on_any_finite_numbers(language, precision, seed):
     assert 0.3 < compare(language, precision, cases) < 0.9
 
 
+@pytest.mark.parametrize("language", [in_c, in_st])
+def test_a_power_of_zero_is_defined_only_where_its_base_is(language):
+    rows = harsh_rows("float32", np.random.default_rng(0), 40)
+    sources = ["sin(a)^0", "log(a)^0 + log(a)", "(sqrt(a)/b)^0*y", "(exp(a*b)^3)^0"]
+    assert 0.2 < compare(language, "float32", [(source, rows) for source in sources]) < 0.9
+
+
 def test_no_check_is_written_where_the_limits_rule_a_fault_out():
     sources = {"first": "2*x + sign(x)*y^2 - x/3", "second": "sqrt(1 + y^2)/(1 + y^2) + sin(y)*exp(-abs(x))"}
     trees = {target: parse(source, LIMITS, "test") for target, source in sources.items()}

@@ -14,6 +14,7 @@ from codegen.emit.render.module import module_files
 from pyref.families import KINDS
 from pyref.precision import PRECISIONS
 from tests.driver import write_module
+from tests.equation_plants import spec_of
 from tests.specs import ARX, every_spec, make, smallest, typical
 from tests.support import ROOT, tool
 
@@ -95,6 +96,43 @@ def test_what_is_not_called_costs_nothing(tmp_path):
 def test_a_name_cannot_clash_with_the_modules_own_symbols(name, tmp_path):
     write_module(make(ARX | {"highpass": 9}, "robust", name=name, guards={"stability": True}), tmp_path)
     assert run(tmp_path, tool("gcc"), *STRICT, "-fsyntax-only", f"{name}.c") == ""
+
+
+@pytest.mark.parametrize(
+    "unused", ["sin({})^0", "(exp({0})/{0})^0", "{}^0", "(sqrt({0})*sqrt({0}))^0", "log({0})^-0*2"]
+)
+@pytest.mark.parametrize("compiler", ["gcc", pytest.param("clang", marks=pytest.mark.wide)])
+def test_a_part_that_is_never_used_gives_no_warning(compiler, unused, tmp_path):
+    of_signal, of_parameter = unused.format("x"), unused.format("a")
+    equation = f"y = a*{of_signal} + b*delay({of_signal}, 2) + x*{of_parameter}"
+    parameters = {"a": {"guess": 1}, "b": {"guess": 1}}
+    for tables in (
+        spec_of(equation, "x y", parameters, 0.01) | {"outputs": {"one": of_parameter}},
+        {"model": {"n": 2}, "estimator": {"kind": "nlms"}, "outputs": {"one": unused.format("theta1")}},
+    ):
+        write_module(pyref.load_spec(tables), tmp_path)
+        assert run(tmp_path, tool(compiler), *STRICT, "-c", "estimator.c") == ""
+
+
+@pytest.mark.parametrize("precision", ["float32", "fixed"])
+def test_the_algorithm_comes_first_then_saving_and_then_the_self_test(precision):
+    source = module_files(typical("robust", precision))["estimator.c"]
+    marks = ["The algorithm ==", "_update(", "_within(", "Saving and restoring ==", "_save(", "_restore("]
+    places = [source.index(mark) for mark in (*marks, "The self-test ==", "_draw(", "_selftest(")]
+    assert max(places[1:3]) < places[3] and places[0] < min(places[1:3])
+    assert places[3:] == sorted(places[3:])
+
+
+def test_the_table_of_saved_fields_takes_no_ram_on_an_avr(tmp_path):
+    write_module(typical("robust"), tmp_path)
+
+    def section(*flags):
+        run(tmp_path, tool("avr-gcc"), "-mmcu=atmega328p", "-Wall", "-Werror", *flags, "-c", "estimator.c")
+        symbols = run(tmp_path, tool("avr-objdump"), "-t", "estimator.o")
+        return re.search(r"(\.\w+)\S*\s+\w+ ESTIMATOR_SAVED_FIELDS", symbols)[1]
+
+    assert section("-std=gnu11") == ".progmem"
+    assert section("-std=c99") == section("-std=gnu11", "-DESTIGEN_PLAIN_C") == ".rodata"
 
 
 def test_a_description_stays_text(tmp_path):
