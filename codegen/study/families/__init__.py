@@ -18,7 +18,7 @@ def study_of(spec: Spec) -> Study[Spec]:
 
 
 def study_for(tables: Mapping[str, Any]) -> type[Study[Any]]:
-    """Of a spec that is not complete yet. Of the families that share its notation, the last serves all."""
+    """Of a spec that is not complete yet. Families that share a notation must share their `tune`."""
     notation = type(notation_of(tables))
     return _named([name for name, family in FAMILIES.items() if family.notation is notation][-1])
 

@@ -47,5 +47,5 @@ def assess_by_quantities(spec: Spec, ending: Ending, examine: Examine) -> Assess
     names = (quantity.name for quantity in spec.quantities)
     given = dict(zip(names, ending.record.latest["value_deviation"], strict=True))
     deviations = np.array([given.get(name) or np.nan for name in spec.parameter_names])
-    has_any = not given.keys().isdisjoint(spec.parameter_names)
+    has_any = spec.has_deviations and not given.keys().isdisjoint(spec.parameter_names)
     return Assessment(judge(spec, ending, examine), ending.noise(math.inf), deviations if has_any else None)
