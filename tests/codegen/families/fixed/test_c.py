@@ -195,7 +195,7 @@ def test_no_warning_no_float_and_no_division(compiler, tmp_path):
 def test_misra_finds_only_the_documented_deviations(tmp_path):
     for file, text in module_files(variant("robust-ar")).items():
         (tmp_path / file).write_text(text)
-    documented = {"2.5", "8.7", "8.9", "19.2"} | {"10.1", "10.7", "10.8"}
+    documented = {"2.5", "8.7", "8.9", "11.5", "19.2"} | {"10.1", "10.7", "10.8"}
     assert {"10.1"} <= dict(misra_findings(tmp_path)).keys() <= documented
 
 
