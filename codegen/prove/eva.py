@@ -16,6 +16,7 @@ from codegen.emit import toolchain
 from codegen.emit.render.engine import render
 from codegen.emit.render.module import module_files
 from codegen.emit.render.saved_fields import saved_rows
+from pyref.core.layout import state_dtype
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError, MissingToolError
 
@@ -67,7 +68,7 @@ def prove(spec: Spec, module: Mapping[str, bytes] | None = None, int_bits: int =
     sources = dict(module or {name: text.encode() for name, text in module_files(spec).items()})
     calls = _calls(sources[f"{spec.name}.h"].decode(errors="replace"), f"{spec.name}_t")
     # Eva takes a growing integer straight to the next of these, rather than to its type's end.
-    whole = [field for field in spec.pipeline.fields if field.integer or spec.format.integral]
+    whole = [field for field in spec.pipeline.fields if state_dtype(spec)[field.name].base.kind == "i"]
     ends = {int(end) for field in whole for end in field.limits(spec) if end is not None}
     variables = {"name": spec.name, "n": spec.n, "calls": calls, "tops": sorted(ends)}
     sources["estigen_any_calls.c"] = render("c/any_calls.c.j2", variables).encode()
