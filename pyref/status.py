@@ -13,6 +13,7 @@ class Status(IntFlag):
     CONSTRAINED = 8
     WARMING_UP = 16
     RESTARTED = 32
+    STALLED = 64
 
 
 MEANINGS = {
@@ -23,4 +24,5 @@ MEANINGS = {
     "CONSTRAINED": "a bound or the stability guard changed the step",
     "WARMING_UP": "too few samples yet to tell an outlier",
     "RESTARTED": "the numbers ran away, so the estimator began again",
+    "STALLED": "learning has stopped: a sensor is frozen, or gaps, holds and outliers leave nothing",
 }

@@ -66,14 +66,18 @@ class Stage(Generic[SettingsT, StateT]):
     def fields(self) -> list[Field]:
         return self.declared()
 
-    def declared(self, **sizes: int) -> list[Field]:
-        """The state's fields. A size is a vector's length or a counter's top; 0 or False omits a field."""
+    def declared(self, **sizes: int | tuple[int, int]) -> list[Field]:
+        """The state's fields. A size is a vector's length, a counter's top, or both; 0 or False omits one."""
         fields = []
         for name, (kind, stored) in self._stored.items():
             size = sizes.pop(name, True)
-            if stored and (size or (kind is int and size is not False)):
-                largest = None if kind is not int else COUNTER_MAX if size is True else size
-                length = int(size) if get_origin(kind) is list else None
+            if isinstance(size, tuple):
+                length, largest = size
+            elif kind is int:
+                length, largest = None, COUNTER_MAX if size is True else size
+            else:
+                length, largest = int(size) if get_origin(kind) is list else None, None
+            if stored and size is not False and length != 0:
                 fields.append(Field(**asdict(stored), name=name, length=length, largest=largest))
         if sizes:
             raise AssertionError(f"{type(self).__name__} has no field {next(iter(sizes))}")

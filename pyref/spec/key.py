@@ -102,6 +102,18 @@ class Key:
                 return value  # read once the parameters' names are known
         return self.scalar(path, value, precision)
 
+    def interval(self, path: str, pair: Any, precision: Precision) -> tuple[float, float]:
+        """[low, high], either of which may be infinite."""
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise EstigenError(f"{path} must be [low, high], not {pair!r:.60}")
+        low, high = (
+            open_end if end == open_end else self.scalar(path, end, precision)
+            for end, open_end in zip(pair, (-math.inf, math.inf), strict=True)
+        )
+        if low >= high:
+            raise EstigenError(f"{path} has its low end, {low:g}, at or above its high end, {high:g}")
+        return low, high
+
     def scalar(self, path: str, value: Any, precision: Precision) -> Any:
         whole = self.form in ("integer", "integers")
         if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):

@@ -25,8 +25,7 @@ def saved_rows(spec: Spec) -> list[SavedRow]:
     for field in (field for field in spec.pipeline.fields if field.saved):
         name, at, (low, high) = field.name, offsets[field.name], field.limits(spec)
         if field.largest is not None:
-            assert field.length is None, f"{name} is an array of counters, for which the table has no kind"
-            rows.append(SavedRow(name, at, 1, "COUNTER", top=field.largest))
+            rows.append(SavedRow(name, at, field.count, "COUNTERS", top=field.largest))
         elif name == spec.pipeline.knob:
             rows.append(SavedRow(name, at, 1, "KNOB", low, high))
         else:

@@ -1,5 +1,11 @@
 """The family of equation models, whose estimators take none of a regression's keys."""
 
+from pyref.families.equation.learning import Learning
+from pyref.families.equation.progress import Progress
+from pyref.families.equation.protection import Protection
+from pyref.families.equation.frozen import Frozen
+from pyref.families.equation.confirmation import Confirmation
+from pyref.families.equation.noise_floor import NoiseFloor
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,18 +32,17 @@ from pyref.families.equation.trust import Trust
 from pyref.families.equation.update import EquationPipeline
 
 _EXAMPLE_SAMPLES = 2000
-_STAGES = (Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver, Trust)
-
+_STAGES = (
+    *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
+    *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
+    *(Progress, Learning, Trust, Quantities),
+)
+_SUMMARIES = {
+    "rls": "an equation's parameters, by least squares",
+    "rpem": "an equation's parameters, by the recursive prediction-error method",
+}
 KINDS = {
-    "rls": Kind(
-        "an equation's parameters, by least squares", (*_STAGES, Quantities), EquationPipeline, ("equation",)
-    ),
-    "rpem": Kind(
-        "an equation's parameters, by the recursive prediction-error method",
-        (*_STAGES, Rpem, Quantities),
-        EquationPipeline,
-        ("equation",),
-    ),
+    name: Kind(summary, _STAGES, EquationPipeline, ("equation",)) for name, summary in _SUMMARIES.items()
 }
 
 

@@ -1,5 +1,10 @@
 """Bridges lost readings and spikes before a filter can smear them. It looks two samples ahead."""
 
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from pyref.expressions.tree import Node
+from pyref.core.arithmetic import at_least
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -26,10 +31,10 @@ class State:
     roughness: Annotated[
         Vector, Stored("how far a reading usually is from the trend", low=0.0, size=RISE_SIZE + 1)
     ]
-    lost_run: Annotated[int, Stored("samples in a row that had a lost reading")]
-    age: Annotated[int, Stored("samples since the start or a gap")]
-    passed_is_bridged: Annotated[int, Stored("1 if one of the last outputs stands in for a reading")]
-    centre_is_bridged: Annotated[int, Stored("the same, of the centre")]
+    lost_run: Annotated[list[int], Stored("of each group of signals: samples in a row with a lost reading")]
+    age: Annotated[list[int], Stored("samples since its start or its last gap")]
+    passed_is_bridged: Annotated[list[int], Stored("1 if one of its last outputs stands in for a reading")]
+    centre_is_bridged: Annotated[list[int], Stored("the same, of the centre")]
 
 
 def minmod(first: Real, second: Real) -> Real:
@@ -57,6 +62,36 @@ class Gate(EquationStage[Nothing, State]):
     def PERIOD(self) -> tuple[float, ...] | None:
         return tuple(each.wrap or self.spec.format.largest_term for each in self.model.signals)
 
+    @derived("of each signal: at or under this, a reading is lost and a command saturated")
+    def RANGE_LOW(self) -> tuple[float, ...]:
+        return self._range_ends(0, -1.0)
+
+    @derived("and at or over this")
+    def RANGE_HIGH(self) -> tuple[float, ...]:
+        return self._range_ends(1, 1.0)
+
+    def _range_ends(self, end: int, sign: float) -> tuple[float, ...]:
+        ends = (each.range[end] if each.range else sign * math.inf for each in self.model.signals)
+        return tuple(sign * min(sign * value, self.spec.format.runaway) for value in ends)
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """Signals that the same equations use. They share their gaps, and no others."""
+        used = [self.model.signals_in(row) for row in self.model.rows]
+        groups: dict[tuple[bool, ...], list[int]] = {}
+        for i in range(self.model.inputs):
+            groups.setdefault(tuple(i in signals for signals in used), []).append(i)
+        return [*groups.values()]
+
+    def groups_in(self, formulas: Iterable[Node]) -> list[int]:
+        signals = set(self.model.signals_in(formulas))
+        return [group for group, members in enumerate(self.groups) if signals & set(members)]
+
+    @cached_property
+    def marks_stand_ins(self) -> bool:
+        """Without a derivative, a sample that has a stand-in is better left out."""
+        return not all(map(self.model.derivatives_in, range(self.model.outputs)))
+
     @property
     def wraps(self) -> bool:
         return any(signal.wrap for signal in self.model.signals)
@@ -71,38 +106,54 @@ class Gate(EquationStage[Nothing, State]):
             "rise_before",
             "roughness",
         )
+        groups = len(self.groups)
         return self.declared(
             **dict.fromkeys(vectors, self.model.inputs),
-            lost_run=self.LONGEST_BRIDGE,
-            age=self.READY_AGE,
-            passed_is_bridged=not self.model.differentiates and 1,
-            centre_is_bridged=not self.model.differentiates and 1,
+            lost_run=(groups, self.LONGEST_BRIDGE),
+            age=(groups, self.READY_AGE),
+            passed_is_bridged=(groups * self.marks_stand_ins, 1),
+            centre_is_bridged=(groups * self.marks_stand_ins, 1),
         )
 
-    @property
-    def ready_for_terms(self) -> bool:
-        return bool(self.state.age == self.READY_AGE)
+    def is_ready(self, groups: Iterable[int]) -> bool:
+        return all(self.state.age[group] == self.READY_AGE for group in groups)
 
-    @property
-    def centre_is_measured(self) -> bool:
-        """Without a derivative, a row that has a stand-in is better left out."""
-        return self.model.differentiates or not self.state.centre_is_bridged
+    def is_saturated(self, i: int) -> bool:
+        """Of a command, at the last output."""
+        passed = self.state.passed[i]
+        return not (self.core.usable(passed) and self.RANGE_LOW[i] < passed < self.RANGE_HIGH[i])
 
     def admit(self, readings: Vector) -> Status:
-        state, good = self.state, all(map(self.core.usable, readings))
-        in_gap = not good and (state.lost_run == self.LONGEST_BRIDGE or state.age == 0)
-        state.lost_run = 0 if good else min(state.lost_run + 1, self.LONGEST_BRIDGE)
-        state.age = 0 if in_gap else min(state.age + 1, self.READY_AGE)
+        newest, status = [self._marked(i, reading) for i, reading in enumerate(readings)], Status.OK
+        for group in range(len(self.groups)):
+            status |= self._admit_group(group, newest)
+        self.state.next_reading, self.state.last_reading = self.state.last_reading, newest
+        return status
+
+    def _marked(self, i: int, reading: Real) -> Real:
+        if not self.core.usable(reading):
+            return self.LOST
+        low, high = self.RANGE_LOW[i], self.RANGE_HIGH[i]
+        if self.model.signals[i].held:
+            return at_most(at_least(self.core.flush(reading), low), high)
+        return self.core.flush(reading) if low < reading < high else self.LOST
+
+    def _admit_group(self, group: int, newest: Vector) -> Status:
+        state, members = self.state, self.groups[group]
+        good = all(newest[i] < self.LOST for i in members)
+        in_gap = not good and (state.lost_run[group] == self.LONGEST_BRIDGE or state.age[group] == 0)
+        state.lost_run[group] = 0 if good else min(state.lost_run[group] + 1, self.LONGEST_BRIDGE)
+        age = state.age[group] = 0 if in_gap else min(state.age[group] + 1, self.READY_AGE)
         status, bridged = Status.OK if good else Status.BAD_SAMPLE, False
-        for i, reading in enumerate(readings):
-            newest = self.core.flush(reading) if self.core.usable(reading) else self.LOST
-            if state.age == self.FIRST_OUTPUT_AGE:
-                self._start(i, newest)
-            elif state.age > self.FIRST_OUTPUT_AGE and self._pass(i, newest):
+        for i in members:
+            if age == self.FIRST_OUTPUT_AGE:
+                self._start(i, newest[i])
+            elif age > self.FIRST_OUTPUT_AGE and self._pass(i, newest[i]):
                 bridged = True
                 status |= Status.OUTLIER if state.next_reading[i] < self.LOST else Status.OK
-            state.next_reading[i], state.last_reading[i] = state.last_reading[i], newest
-        state.centre_is_bridged, state.passed_is_bridged = state.passed_is_bridged, int(bridged)
+        if self.marks_stand_ins:
+            state.centre_is_bridged[group] = state.passed_is_bridged[group]
+            state.passed_is_bridged[group] = int(bridged)
         return status
 
     def _change(self, i: int, start: Real, end: Real) -> Real:

@@ -1,4 +1,4 @@
-"""Tracks each equation's noise, and rejects an update that is far outside it."""
+"""Each equation's noise, as the running mean of its squared errors."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -6,48 +6,38 @@ from typing import Annotated
 from pyref.core.arithmetic import at_most
 from pyref.core.declarations import Constant, Field, Stored
 from pyref.core.stage import Nothing
-from pyref.families.equation.stage import TERM_SIZE, EquationStage
+from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt
 from pyref.precision import Real, Vector
+
+MEMORY = 100.0
 
 
 @dataclass(slots=True)
 class State:
-    noise_variance: Annotated[
-        Vector, Stored("of each equation's error", learnt=True, low=0.0, size=2 * TERM_SIZE + 2)
-    ]
+    noise_variance: Annotated[Vector, learnt("of each equation's error", SQUARE_SIZE)]
     noise_count: Annotated[
-        Vector, Stored("how many errors that is the mean of", learnt=True, low=0.0, high=100.0)
+        Vector, Stored("how many errors that is the mean of", learnt=True, low=0.0, high=MEMORY)
     ]
-    outlier_rate: Annotated[Real, Stored("share of the last updates", learnt=True, low=0.0, high=1.0)]
-    armed: Annotated[int, Stored("1 once outliers are rejected", learnt=True)]
 
 
 class Noise(EquationStage[Nothing, State]):
-    WARM_UP = Constant(16.0, "errors of each equation before its noise is known")
-    NOISE_MEMORY = Constant(100.0, "updates")
-    OUTLIER_SQUARE = Constant(16.0, "an error whose square is more variances than this is an outlier")
-    OUTLIER_GAIN = Constant(1 / 16, "of the outlier rate's running mean")
-    LASTING_RATE = Constant(0.5, "above this rate, outliers are a lasting change")
-    CLEAR_SIGNAL = Constant(40.0, "deviations of the noise that a term must explain")
+    WARM_UP = Constant(16.0, "errors of an equation before its noise is known")
+    NOISE_MEMORY = Constant(MEMORY, "updates")
+    CLEAR = Constant(16.0, "a square of more variances than this is not noise")
+    MARGIN = Constant(4.0, "one variance is well above another when it is this many times as large")
 
     def fields(self) -> list[Field]:
-        return self.declared(noise_variance=self.model.outputs, noise_count=self.model.outputs, armed=1)
+        return self.declared(noise_variance=self.model.outputs, noise_count=self.model.outputs)
 
-    @property
-    def warm(self) -> bool:
-        return all(count >= self.WARM_UP for count in self.state.noise_count)
+    def is_warm(self, equation: int) -> bool:
+        return bool(self.state.noise_count[equation] >= self.WARM_UP)
 
-    def rejects(self, equation: int, square: Real, was_predicted: bool) -> bool:
-        """A row's first update fits exactly, so its error says nothing of the noise."""
-        state, flush = self.state, self.core.flush
-        variance = state.noise_variance[equation]
-        limit = self.OUTLIER_SQUARE * variance
-        is_outlier = bool(state.armed and square > limit)
-        state.outlier_rate = flush(
-            state.outlier_rate + self.OUTLIER_GAIN * (int(is_outlier) - state.outlier_rate)
-        )
-        if was_predicted:
-            counted = limit if is_outlier and state.outlier_rate <= self.LASTING_RATE else square
-            count = state.noise_count[equation] = at_most(state.noise_count[equation] + 1, self.NOISE_MEMORY)
-            state.noise_variance[equation] = flush(variance + (counted - variance) / count)
-        return is_outlier
+    def is_outlier(self, equation: int, square: Real) -> bool:
+        return self.is_warm(equation) and bool(square > self.CLEAR * self.state.noise_variance[equation])
+
+    def track(self, equation: int, square: Real, memory: Real) -> None:
+        """An outlier counts as the largest error that is none."""
+        state, variance = self.state, self.state.noise_variance[equation]
+        counted = self.CLEAR * variance if self.is_outlier(equation, square) else square
+        count = state.noise_count[equation] = at_most(state.noise_count[equation] + 1, memory)
+        state.noise_variance[equation] = self.core.flush(variance + (counted - variance) / count)

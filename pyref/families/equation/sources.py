@@ -1,5 +1,8 @@
 """What the terms are formulas of: the signals, their derivatives, and the operators that have a memory."""
 
+from collections.abc import Iterable
+from pyref.expressions.tree import Node
+from pyref.status import Status
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -14,7 +17,7 @@ from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.precision import Real, Vector
 
-_LAGS_TO_SETTLE = 2
+_LAGS_TO_SETTLE = 7  # which leaves a thousandth of a wrong start
 _SHORTEST_STANDSTILL = 8  # samples
 
 
@@ -29,7 +32,7 @@ class State:
     carry: Annotated[Vector, Stored("what rounding has kept out of that total", size=TERM_SIZE + 10)]
     delay_line: Annotated[Vector, Stored("a ring that all delays share", size=TERM_SIZE)]
     delay_at: Annotated[int, Stored("how far the ring has turned")]
-    unsettled: Annotated[int, Stored("samples until the delays and lags know their past")]
+    unsettled: Annotated[list[int], Stored("of each operator: samples until it knows its past", preset=True)]
 
 
 class Sources(EquationStage[Nothing, State]):
@@ -56,20 +59,38 @@ class Sources(EquationStage[Nothing, State]):
     def RING(self) -> int:
         return 1 + sum(int(source.amount) for source in self.of_kind("delay"))
 
-    @derived("samples in the longest chain of delays")
-    def DELAY_SPAN(self) -> int:
-        return ceil(self._longest_chain("delay"))
+    @cached_property
+    def operators(self) -> list[Source]:
+        return [source for source in self.model.sources if source.is_operator]
 
-    @derived("samples in which the lags forget most of how they started")
-    def LAG_SPAN(self) -> int:
-        return ceil(_LAGS_TO_SETTLE * self._longest_chain("lag") / (self.spec.sample_time or 1.0))
+    def span(self, source: Source) -> int:
+        """Samples of its operand that an operator needs from the start."""
+        lag = ceil(_LAGS_TO_SETTLE * source.amount / (self.spec.sample_time or 1.0))
+        return {"delay": int(source.amount), "lag": lag}.get(source.kind, 0)
 
-    def _longest_chain(self, kind: str) -> float:
-        spans: dict[str, float] = {}
-        for source in self.model.sources:
-            before = max((spans[name] for name in names(source.operand)), default=0.0)
-            spans[source.name] = before + source.amount * (source.kind == kind)
-        return max(spans.values(), default=0.0)
+    def longest_chain(self, formulas: Iterable[Node], *kinds: str) -> int:
+        """Of the spans of these kinds of operator, where one feeds another."""
+        chains: dict[str, int] = {}
+        for source in self.model.sources_in(formulas):
+            before = max((chains[name] for name in names(source.operand)), default=0)
+            chains[source.name] = before + self.span(source) * (source.kind in kinds)
+        return max(chains.values(), default=0)
+
+    def needs(self, formulas: Iterable[Node]) -> tuple[list[int], list[int]]:
+        """The gate's groups and the operators that must be ready before the formulas are known."""
+        named = {name for formula in formulas for name in names(formula)}
+        direct = [
+            Name(each.name) for each in self.model.sources if each.name in named and not each.is_operator
+        ]
+        return self.gate.groups_in(direct), [i for i, each in enumerate(self.operators) if each.name in named]
+
+    def are_known(self, needs: tuple[list[int], list[int]]) -> bool:
+        groups, operators = needs
+        return self.gate.is_ready(groups) and not any(self.state.unsettled[i] for i in operators)
+
+    @cached_property
+    def operand_needs(self) -> list[tuple[list[int], list[int]]]:
+        return [self.needs([source.operand]) for source in self.operators]
 
     def of_kind(self, *kinds: str) -> list[Source]:
         return [source for kind in kinds for source in self.model.sources if source.kind == kind]
@@ -84,16 +105,6 @@ class Sources(EquationStage[Nothing, State]):
         for source in self.of_kind("delay"):
             places[source.name], end = end, end - int(source.amount)
         return places
-
-    @cached_property
-    def has_formulas(self) -> set[str]:
-        """The operators whose operand is more than another source, and so may be undefined."""
-        operators = (source for source in self.model.sources if source.name in self.places)
-        return {source.name for source in operators if not isinstance(source.operand, Name)}
-
-    @property
-    def span(self) -> int:
-        return int(self.DELAY_SPAN + self.LAG_SPAN)
 
     def limit(self, source: Source) -> float:
         """No value of it is larger."""
@@ -111,41 +122,40 @@ class Sources(EquationStage[Nothing, State]):
             carry=totals,
             delay_line=delays and self.RING,
             delay_at=delays and self.RING - 1,
-            unsettled=self.span or False,
+            unsettled=(len(self.operators), 1 + max(map(self.span, self.operators), default=0)),
         )
 
     def init(self) -> None:
-        self.state.unsettled = self.span
+        self.state.unsettled = [self.span(source) + 1 for source in self.operators]
 
-    def lose_track(self) -> None:
-        """The delays must fill again, and the lags need as long as the gap has lasted."""
-        self.state.unsettled = min(max(self.state.unsettled, self.DELAY_SPAN) + 1, self.span)
-
-    def settled(self) -> bool:
-        waiting = self.state.unsettled > 0
-        self.state.unsettled -= waiting
-        return not waiting
-
-    @property
-    def moving(self) -> bool:
-        """At a standstill friction takes any value, so an equation with its sign does not hold."""
-        return all(self.state.direction)
-
-    def follow(self, values: dict[str, Real]) -> bool:
-        """Adds each source's value. False if an operator's operand is undefined."""
-        defined = True
+    def follow(self, values: dict[str, Real]) -> Status:
+        """Adds each source's value, which means nothing until it is known."""
+        status = Status.OK
         for source in self.model.sources:
-            if source.name not in self.places:
-                values[source.name] = self._of_signal(source)
-                continue
-            if isinstance(source.operand, Name):
-                operand: Vector | None = [values[source.operand.name]]
+            if source.is_operator:
+                status |= self._follow_operator(source, values)
             else:
-                operand = evaluate([source.operand], values, self.spec.format)
-            defined = defined and operand is not None
-            values[source.name] = self._operate(source, self.saturated(operand[0]) if operand else None)
+                values[source.name] = self._of_signal(source)
         self.state.delay_at = (self.state.delay_at + 1) % self.RING
-        return defined
+        return status
+
+    def _follow_operator(self, source: Source, values: dict[str, Real]) -> Status:
+        index, unsettled = self.operators.index(source), self.state.unsettled
+        is_known, operand = self.are_known(self.operand_needs[index]), None
+        if is_known and isinstance(source.operand, Name):
+            operand = [values[source.operand.name]]
+        elif is_known:
+            operand = evaluate([source.operand], values, self.spec.format)
+        if operand is None:
+            # A delay must fill again, and a lag needs as long as the gap has lasted.
+            longest = self.span(source) + 1
+            unsettled[index] = min(unsettled[index] + 1, longest) if source.kind == "lag" else longest
+            values[source.name] = self.core.ZERO
+            return Status.BAD_SAMPLE if is_known else Status.OK
+        is_new = unsettled[index] > self.span(source)
+        unsettled[index] = max(unsettled[index] - 1, 0)
+        values[source.name] = self._operate(source, self.saturated(operand[0]), is_new)
+        return Status.OK
 
     def _of_signal(self, source: Source) -> Real:
         gate, i, held = self.gate.state, source.signal, self.model.signals[source.signal].held
@@ -162,10 +172,8 @@ class Sources(EquationStage[Nothing, State]):
             return gate.rise_before[i] * self.SAMPLE_RATE
         return (gate.rise_after[i] + gate.rise_before[i]) * (0.5 * self.SAMPLE_RATE)
 
-    def _operate(self, source: Source, operand: Real | None) -> Real:
+    def _operate(self, source: Source, operand: Real, is_new: bool) -> Real:
         state, place = self.state, self.places[source.name]
-        if operand is None:
-            operand = state.total[place] if source.kind == "lag" else self.core.ZERO
         match source.kind:
             case "sign":
                 return self._direction(place, operand)
@@ -173,7 +181,7 @@ class Sources(EquationStage[Nothing, State]):
                 state.delay_line[(state.delay_at + place) % self.RING] = self.core.flush(operand)
                 return state.delay_line[(state.delay_at + place - int(source.amount)) % self.RING]
             case "lag":
-                if state.unsettled >= self.LAG_SPAN:
+                if is_new:
                     state.total[place] = operand  # as if the signal had always been there
                 return self._accumulate(place, self.LAG_GAIN[place] * (operand - state.total[place]))
         return self._accumulate(place, self.HALF_SAMPLE * operand)

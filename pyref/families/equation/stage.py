@@ -1,5 +1,6 @@
 """What the stages of an equation model share."""
 
+from pyref.core.declarations import Stored
 from pyref.core.arithmetic import Arithmetic, clip
 from pyref.core.declarations import derived
 from pyref.core.estimate import Estimate
@@ -8,12 +9,19 @@ from pyref.families.equation.spec.model import EquationModel
 from pyref.precision import Real
 
 TERM_SIZE = 41  # as a power of two: the largest term, with room for rounding
+SQUARE_SIZE = 2 * TERM_SIZE + 4  # a variance, or a sum of one square for each parameter
+SUM_SIZE = 2 * TERM_SIZE + 26  # a sum of squares stops growing once they are lost in its rounding
+
+
+def learnt(doc: str, size: int, low: float | None = 0.0) -> Stored:
+    return Stored(doc, learnt=True, low=low, size=size)
 
 
 class EquationStage(Stage[SettingsT, StateT]):
     """Numbers saturate rather than run away. docs/equations.md shows that nothing can then overflow."""
 
     model: EquationModel
+    changes = ("an equation's trust, by five principles",)
     core, estimate = Needs(Arithmetic), Needs(Estimate)
 
     @derived("of a term or a parameter")

@@ -1,80 +1,104 @@
 """Each quantity's deviation, and whether firmware may act on it."""
 
+from collections.abc import Iterable
+from functools import cached_property
+
 import numpy as np
 
-from pyref.core.arithmetic import at_least, clip
+from pyref.core.arithmetic import at_least, at_most, clip
 from pyref.core.declarations import Constant, derived
-from pyref.core.quantities import Judge
+from pyref.core.quantities import Judge, Quantities
 from pyref.core.stage import Needs, Nothing
+from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.noise import Noise
+from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.parameters import Parameters
+from pyref.families.equation.protection import TRUSTED_DEVIATION, Protection
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.stage import EquationStage
 from pyref.precision import Real, Vector
 
-_TRUSTED_DEVIATION = 0.1
-
 
 class Trust(EquationStage[Nothing, Nothing], Judge):
-    solver, noise, parameters = Needs(Solver), Needs(Noise), Needs(Parameters)
+    solver, noise, parameters, reader = Needs(Solver), Needs(Noise), Needs(Parameters), Needs(Quantities)
+    floor, confirmation, protection = Needs(NoiseFloor), Needs(Confirmation), Needs(Protection)
 
-    TRUSTED_DEVIATION = Constant(_TRUSTED_DEVIATION, "the largest, as a share of the quantity")
-    TRUSTED_OUTLIER_RATE = Constant(0.25, "the largest")
-    CORRELATION = Constant(4.0, "times the noise's variance is the least that a deviation assumes")
-    LAG_WEIGHT = Constant(2.2, "a lag behind the last few updates counts as this much misfit")
-    LEAST_RECENT = Constant(2.0, "usual updates' worth of information is added to theirs")
-
-    @derived("the largest root of misfit over information, as a share of the quantity")
-    def TRUSTED_MISFIT(self) -> float:
-        return 0.5 if self.model.linear else 0.2
-
-    @derived("a parameter is judged as if it were at least this large, as its tolerance asks")
-    def LEAST_SIZE(self) -> tuple[float, ...]:
-        return tuple((each.tolerance or 0.0) / _TRUSTED_DEVIATION for each in self.model.parameters)
+    TRUSTED_DEVIATION = Constant(TRUSTED_DEVIATION, "the largest, as a share of the quantity")
+    TRUSTED_MISFIT = Constant(0.5, "the largest root of misfit over information, as a share of the quantity")
+    STRAY_SHARE = Constant(8.0, "deviations by which noise alone may tie a quantity to a blank row")
+    STALE_DRIFT = Constant(0.05, "share by which a parameter may have moved in a memory without a check")
 
     @derived("a deviation saturates here")
     def LARGEST_DEVIATION(self) -> float:
         return 1 / self.spec.format.tiny
 
-    def ready(self) -> bool:
-        return bool(self.noise.state.outlier_rate <= self.TRUSTED_OUTLIER_RATE)
+    @cached_property
+    def named_rows(self) -> list[list[int]]:
+        """For each quantity, the rows of the parameters in its formula."""
+        return [[self.solver.order.index(i) for i in slopes] for slopes in self.reader.slopes]
 
     def deviation_along(self, direction: Vector) -> Real:
-        if not self.noise.warm:
-            return self.core.ZERO
-        pairs = zip(self.solver.state.scatter, self.solver.row_noise(), strict=True)
-        return self._spread(
-            direction, [at_least(scatter, self.CORRELATION * noise) for scatter, noise in pairs]
-        )
+        shares, total, reach = self._shares(direction), self.core.ZERO, self.core.ZERO
+        for i, share in enumerate(shares):
+            if self._backing(i) > 0:
+                per_noise = self._bounded(share / np.sqrt(self._backing(i)))
+                variance = at_least(self.solver.state.scatter[i], self.noise.MARGIN * self._row_noise(i))
+                part = self._bounded(per_noise * np.sqrt(variance))
+                total, reach = total + part * part, reach + per_noise * per_noise
+            elif abs(share) > (self.STRAY_SHARE * np.sqrt(self.floor.state.noise_floor[i])) * np.sqrt(reach):
+                return self.core.ZERO
+        return at_least(np.sqrt(total), self.core.TINY)
 
     def trusts(self, direction: Vector, size: Real, deviation: Real, index: int) -> bool:
         if any(direction[i] != 0 and self.parameters.is_at_bound(i) for i in range(self.n)):
             return False
-        size = at_least(size, self.LEAST_SIZE[index]) if index < self.n else size
-        is_precise = deviation < self.TRUSTED_DEVIATION * size
-        return bool(is_precise and self.misfit_along(direction) < self.TRUSTED_MISFIT * size)
+        if not all(self._backing(i) > 0 for i in self.named_rows[index]):
+            return False
+        size = at_least(size, self.protection.LEAST_SIZE[index]) if index < self.n else size
+        uncertainty, misfit = deviation * deviation, self.core.ZERO
+        for i, share in enumerate(self._shares(direction)):
+            if self._backing(i) > 0:
+                drift, per_noise = self._drift(i, share), self._bounded(share / np.sqrt(self._backing(i)))
+                uncertainty = uncertainty + drift * drift
+                if i in self.solver.varying_rows:  # a constant term has no noise
+                    behind = self._bounded(per_noise * self._lag(i))
+                    bias = self._bounded(per_noise * np.sqrt(self.solver.state.misfit[i]))
+                    uncertainty, misfit = uncertainty + behind * behind, misfit + bias * bias
+        is_precise = np.sqrt(uncertainty) < self.TRUSTED_DEVIATION * size
+        return bool(is_precise and np.sqrt(misfit) < self.TRUSTED_MISFIT * size)
 
-    def misfit_along(self, direction: Vector) -> Real:
-        """How far the estimate is off if all error is noise in the terms, or a change that it lags behind."""
-        state, misfits = self.solver.state, self.zeros(self.n)
-        for i in self.solver.varying_rows:
-            # What the last few updates alone would add to the estimate, unless they brought next to nothing.
-            recent = state.leverage[i] * state.updates[i] + self.LEAST_RECENT
-            behind = self.saturated((self.LAG_WEIGHT * state.updates[i]) * state.score[i] / recent)
-            misfits[i] = state.misfit[i] + behind * behind
-        return self._spread(direction, misfits)
-
-    def _spread(self, direction: Vector, variances: Vector) -> Real:
-        """The deviation if each row's noise has this variance, or 0 if a row that it needs is empty."""
-        solver, total = self.solver, self.core.ZERO
-        shares = [direction[i] for i in solver.order]
-        for i, information in enumerate(solver.state.information):
+    def _shares(self, direction: Vector) -> Vector:
+        """How far the quantity moves with each row's target."""
+        shares = [direction[i] for i in self.solver.order]
+        for i in range(self.n):
             for j in range(i + 1, self.n):
-                shares[j] = self.saturated(shares[j] - shares[i] * solver.coupling(i, j))
-            if information > 0:
-                per_noise = clip(shares[i] / np.sqrt(information), self.LARGEST_DEVIATION)
-                part = clip(per_noise * np.sqrt(variances[i]), self.LARGEST_DEVIATION)
-                total = total + part * part
-            elif shares[i] != 0:
-                return self.core.ZERO
-        return at_least(np.sqrt(total), self.core.TINY)
+                shares[j] = self.saturated(shares[j] - shares[i] * self.solver.coupling(i, j))
+        return shares
+
+    def _backing(self, i: int) -> Real:
+        """The information that a value may rest on. There is none in a blank row, or until the noise is known."""
+        confirmed = self.noise.MARGIN * self.confirmation.state.confirmed[i]
+        backing = at_most(self.solver.state.information[i], confirmed)
+        is_known = any(map(self.noise.is_warm, self._equations(i)))
+        is_backed = is_known and not self.floor.is_blank(i) and backing > self.floor.state.noise_floor[i]
+        return backing if is_backed else self.core.ZERO
+
+    def _equations(self, i: int) -> Iterable[int]:
+        return self.model.equations_with(self.solver.order[i])
+
+    def _row_noise(self, i: int) -> Real:
+        return max(self.noise.state.noise_variance[equation] for equation in self._equations(i))
+
+    def _drift(self, i: int, share: Real) -> Real:
+        value = self.estimate.state.theta[self.solver.order[i]]
+        return self._bounded((self.STALE_DRIFT * self.protection.state.stale[i]) * (share * value))
+
+    def _lag(self, i: int) -> Real:
+        """Half of what the last few updates alone would add to the row's target, in units of the noise."""
+        known = self.solver.state
+        if not self.protection.lags(i, self._row_noise(i)):
+            return self.core.ZERO
+        return self.saturated(known.score[i] / (2 * at_least(known.leverage[i], self.core.TINY)))
+
+    def _bounded(self, value: Real) -> Real:
+        return clip(value, self.LARGEST_DEVIATION)

@@ -1,5 +1,7 @@
 """The pipeline of an equation model: the gate, the sources, the terms and their filter, and the solver."""
 
+from pyref.families.equation.learning import Learning
+from pyref.families.equation.terms import Equation
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -33,11 +35,14 @@ class EquationPipeline(Pipeline):
             self.every(Sources)[0],
             self.every(Terms)[0],
         )
-        self.parameters, self.solver, self.rpem = (
-            self.every(Parameters)[0],
-            self.every(Solver)[0],
-            self.maybe(Rpem),
+        self.learning, self.rpem = self.every(Learning)[0], self.maybe(Rpem)
+        self.parameters, self.solver, self.noise = (
+            self.learning.parameters,
+            self.learning.solver,
+            self.learning.noise,
         )
+        self.floor, self.frozen = self.learning.floor, self.learning.frozen
+        self.protection, self.progress = self.learning.protection, self.learning.progress
         self.model: EquationModel = self.gate.model
         units = {signal.name: signal.unit for signal in self.model.signals}
         self.sample = NamedSignals(units, "the left side less the right, behind the filter")
@@ -52,8 +57,8 @@ class EquationPipeline(Pipeline):
             *(self.spec.parameter_names[i] for i in self.solver.order),
         ]
         self.stride = self.model.stride
-        updates = self.spec.n + int(self.solver.noise.WARM_UP)
-        self.samples_to_warm_up = self.terms.FIRST_STRIDE + updates * self.stride
+        updates = self.spec.n + int(self.noise.WARM_UP) + self.learning.confirmation.FIRST_TAIL + 1
+        self.samples_to_warm_up = updates * self.stride
         learning = min(self.samples_to_warm_up + 4 * self.stride, _SELFTEST_SAMPLES)
         self.selftest_samples = min(self.lead_in + learning, _LONGEST_SELFTEST)
 
@@ -69,7 +74,7 @@ class EquationPipeline(Pipeline):
     @property
     def lead_in(self) -> int:
         """Samples before the terms are known."""
-        return int(self.gate.READY_AGE) + self.sources.span
+        return int(self.gate.READY_AGE) + self.sources.longest_chain(self.model.terms, "delay", "lag")
 
     def set_theta(self, theta: Vector) -> bool:
         accepted = self.parameters.admits(theta)
@@ -79,53 +84,50 @@ class EquationPipeline(Pipeline):
         return accepted
 
     def process(self, row: Vector, learning: bool) -> Status:
-        status = self.gate.admit(row[: self.model.inputs])
-        terms, report = self._terms()
-        status |= report
-        self.parameters.state.residual = self.terms.zeros(self.model.outputs)
-        # Leaving a row out of a derivative's sum would let its noise through, so the filter starts again.
-        if self.terms.resuming(learning) or (terms is None and self.model.differentiates):
-            self.terms.interrupt()
-        elif terms is not None:
-            self.terms.filter(terms)
-            rows = self.terms.rows()
-            if Status.BAD_SAMPLE not in status:
-                self.parameters.state.residual = [self._residual(row) for row in rows]
-            if learning and self.terms.update_is_due():
-                status |= self._learn(rows)
-        return status if self.solver.noise.warm else status | Status.WARMING_UP
-
-    def _terms(self) -> tuple[Vector | None, Status]:
-        """Those of three samples ago, if they are known."""
         values: dict[str, Real] = {}
-        if not self.gate.ready_for_terms:
-            self.sources.lose_track()
-            return None, Status.WARMING_UP
-        if not self.sources.follow(values):
-            self.sources.lose_track()
-            return None, Status.BAD_SAMPLE
-        if not self.sources.settled():
-            return None, Status.WARMING_UP
-        if not self.sources.moving:
-            return None, Status.LOW_EXCITATION
-        if not self.gate.centre_is_measured:
-            return None, Status.OK
-        terms = self.terms.at(values, self.parameters.state.theta)
-        status = self.rpem.watch(values, terms is not None) if self.rpem else Status.OK
-        return terms, status if terms else status | Status.BAD_SAMPLE
+        status = self.gate.admit(row[: self.model.inputs]) | self.sources.follow(values)
+        taken, defined = [], True
+        for equation in self.terms.equations:
+            report, took = self._take(equation, values, learning)
+            status, defined = status | report, defined and Status.BAD_SAMPLE not in report
+            taken += [equation] * took
+        if self.rpem and defined and taken:
+            self.rpem.state.stranded = 0
+        is_due = learning and Status.LOW_EXCITATION not in status
 
-    def _residual(self, row: Vector) -> Real:
-        return self.core.flush(self.terms.saturated(row[-1] - dot(self.parameters.state.theta, row)))
+        # From here on, nothing goes back to the gate or the filter.
+        remaining = self.terms.count_sample(bool(taken))
+        if remaining == min(self.stride - 1, 1):  # a sample early, to spread the work
+            self._survey(values, taken)
+        if remaining == 0:
+            status |= self.learning.learn(self.terms.due_rows())
+        status |= self.progress.count_sample(is_due)
+        status |= Status.OK if self.frozen.ready() else Status.STALLED
+        return (
+            status if all(map(self.noise.is_warm, range(self.model.outputs))) else status | Status.WARMING_UP
+        )
 
-    def _learn(self, rows: list[Vector]) -> Status:
-        status = Status.OK
-        if self.rpem:
-            self.rpem.weigh_guess(rows)
-        for equation, row in enumerate(rows):
-            status |= self.solver.correct(row, equation)
-        solution = self.solver.solution()
-        status |= self.parameters.publish(self.rpem.limited(solution) if self.rpem else solution)
-        if self.rpem:
-            self.rpem.discount()
-        self.solver.arm()
-        return status
+    def _with_theta(self, values: dict[str, Real]) -> dict[str, Real]:
+        return values | dict(zip(self.spec.parameter_names, self.parameters.state.theta, strict=True))
+
+    def _take(self, equation: Equation, values: dict[str, Real], learning: bool) -> tuple[Status, bool]:
+        """Filters the equation's terms of three samples ago, if they are known and wanted."""
+        status, terms = self.terms.obstacle(equation), None
+        if self.terms.is_wanted(equation, learning) and status == Status.OK:
+            terms = self.terms.at(equation, self._with_theta(values))
+            if terms is None:
+                status = Status.BAD_SAMPLE | (self.rpem.watch(equation, values) if self.rpem else Status.OK)
+        took = self.terms.take(equation, terms)
+        is_good = took and not any(self.gate.state.lost_run[group] for group in equation.groups)
+        row, theta = self.terms.row(equation), self.parameters.state.theta
+        residual = (
+            self.core.flush(self.terms.saturated(row[-1] - dot(theta, row))) if is_good else self.core.ZERO
+        )
+        self.parameters.state.residual[equation.index] = residual
+        return status, took
+
+    def _survey(self, values: dict[str, Real], equations: list[Equation]) -> None:
+        if self.frozen.ready():
+            rows = {each.index: self.terms.row(each) for each in equations}
+            memory, motion = self.learning.noise_memory(), self.rpem.motion() if self.rpem else self.core.ZERO
+            self.floor.survey(self._with_theta(values), rows, memory, motion)

@@ -1,5 +1,7 @@
 """A model that is written as equations, once it is read."""
 
+from collections.abc import Iterable
+from pyref.expressions.tree import names
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -17,6 +19,7 @@ class Signal:
     unit: str = ""
     held: bool = False
     wrap: float | None = None
+    range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Parameter:
     guess: float | None = None
     memory: float | None = None
     tolerance: float | None = None
+    spread: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,15 @@ class Source:
     signal: int = 0  # for a value or a derivative
     operand: Node = ZERO  # for an operator: a formula of earlier sources
     amount: float = 0.0  # a delay's samples, or a lag's seconds
+
+    @property
+    def is_operator(self) -> bool:
+        return self.kind not in ("value", "ddt", "ddt2")
+
+    @property
+    def order(self) -> int:
+        """Of a derivative, and 0 for any other."""
+        return {"ddt": 1, "ddt2": 2}.get(self.kind, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +67,7 @@ class EquationModel(Model):
     linear: bool  # if not, the rows are linearised, so they are formulas of the parameters too
     weights: tuple[float, ...]
     bandwidth: float  # in Hz, or cycles in a sample without a sample time; 0 for no filter
+    filter_gain: float  # share of the distance to its input that a filter stage covers in a sample
     stride: int  # samples from one update to the next
 
     @property
@@ -74,12 +88,27 @@ class EquationModel(Model):
         return tuple(dict.fromkeys(term for row in self.rows for term in row if term != ZERO))
 
     @cached_property
-    def differentiates(self) -> bool:
-        return any(source.kind in ("ddt", "ddt2") for source in self.sources)
-
-    @cached_property
     def has_dynamics(self) -> bool:
         return any(source.kind != "value" for source in self.sources)
+
+    @cached_property
+    def source_named(self) -> dict[str, Source]:
+        return {source.name: source for source in self.sources}
+
+    def sources_in(self, formulas: Iterable[Node]) -> list[Source]:
+        """Those that the formulas name, and all that those are made of."""
+        needed = {name for formula in formulas for name in names(formula)}
+        for source in reversed(self.sources):
+            if source.name in needed:
+                needed |= names(source.operand)
+        return [source for source in self.sources if source.name in needed]
+
+    def signals_in(self, formulas: Iterable[Node]) -> list[int]:
+        return sorted({source.signal for source in self.sources_in(formulas) if not source.is_operator})
+
+    def derivatives_in(self, equation: int) -> int:
+        """The order of the highest."""
+        return max((source.order for source in self.sources_in(self.rows[equation])), default=0)
 
     def equations_with(self, index: int) -> list[int]:
         return [equation for equation, row in enumerate(self.rows) if row[index] != ZERO]

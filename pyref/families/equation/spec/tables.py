@@ -30,11 +30,14 @@ MEMORY = Key("memory", "number", None, "how long the past counts; for ever if le
              section="estimator")
 _UNIT = Key("unit", "text", None, "a label")
 _BOUNDS = Key("bounds", "bounds", None, "[low, high]", "", -1e12, 1e12, True)
+_RANGE = Key("range", "bounds", None, "[low, high]; at or past an end, a reading is lost and a command saturated",
+             "", -1e10, 1e10, True)
 ENTRY_KEYS = {
     "signals": (
         _UNIT,
         Key("held", "flag", False, "a command, which stays as it is until the next sample"),
         Key("wrap", "number", None, "the period of a counter or an angle", "", 1e-9, 1e10, True),
+        _RANGE,
     ),
     "parameters": (
         _UNIT,
@@ -43,6 +46,8 @@ ENTRY_KEYS = {
         MEMORY,
         Key("tolerance", "number", None, "a deviation that is small enough to trust, even near 0", "",
             1e-18, 1e12, True),
+        Key("spread", "number", None, "the deviation of the guess, which then counts as a prior", "",
+            1e-12, 1e12, True),
     ),
 }
 # fmt: on
@@ -76,7 +81,7 @@ def load_equations(
     if (kind := tables["model"].get("kind", "equation")) != "equation":
         raise EstigenError(f"model.kind is {kind!r:.40}, but the model is an equation. Leave the kind out")
     check_user_names({section: tables[section] for section in ("signals", "parameters", "constants")})
-    signals = tuple(Signal(**keys) for keys in _entries("signals", tables, MOST_SIGNALS, precision))
+    signals = tuple(_signal(keys, precision) for keys in _entries("signals", tables, MOST_SIGNALS, precision))
     parameters = tuple(
         _parameter(keys, precision) for keys in _entries("parameters", tables, MOST_PARAMETERS, precision)
     )
@@ -93,6 +98,7 @@ def load_equations(
         bandwidth = min(max(USUAL * rate, 1 / shortest), WIDEST * rate)
     else:
         bandwidth = 0.0
+    angle = 2 * math.pi * bandwidth * (sample_time or 1.0)
     return EquationModel(
         kind="equation",
         outputs=len(equations),
@@ -104,6 +110,7 @@ def load_equations(
         linear=found.linear,
         weights=_weights(tables["model"].get("weights", WEIGHTS.default), len(equations), precision),
         bandwidth=bandwidth,
+        filter_gain=angle / (1 + angle / 2) if bandwidth else 1.0,
         stride=max(1, round(rate / (4 * bandwidth))) if bandwidth else 1,
     )
 
@@ -130,16 +137,17 @@ def _entries(
     return entries
 
 
+def _signal(keys: dict[str, Any], precision: Precision) -> Signal:
+    if "range" in keys:
+        keys["range"] = _RANGE.interval(f"signals.{keys['name']}.range", keys["range"], precision)
+    return Signal(**keys)
+
+
 def _parameter(keys: dict[str, Any], precision: Precision) -> Parameter:
-    path, pair = f"parameters.{keys['name']}", keys.get("bounds", Parameter.bounds)
-    if not isinstance(pair, list | tuple) or len(pair) != 2:
-        raise EstigenError(f"{path}.bounds must be [low, high], not {pair!r:.60}")
-    low, high = (
-        open_end if end == open_end else _BOUNDS.scalar(f"{path}.bounds", end, precision)
-        for end, open_end in zip(pair, Parameter.bounds, strict=True)
-    )
-    if low >= high:
-        raise EstigenError(f"{path}.bounds has its low end, {low:g}, at or above its high end, {high:g}")
+    path = f"parameters.{keys['name']}"
+    low, high = _BOUNDS.interval(f"{path}.bounds", keys.get("bounds", Parameter.bounds), precision)
+    if "spread" in keys and "guess" not in keys:
+        raise EstigenError(f"{path}.spread says how far the guess may be off, so it needs a guess")
     if not low <= keys.get("guess", low) <= high:
         raise EstigenError(f"{path}.guess is {keys['guess']:g}, outside its bounds {low:g} to {high:g}")
     return replace(Parameter(**keys), bounds=(low, high))

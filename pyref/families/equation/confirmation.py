@@ -1,0 +1,83 @@
+"""Principle 2: information counts once it has predicted.
+
+The first rows of any data fit exactly, whether they come from the plant or from a glitch. So a row's
+information is confirmed only as far as the update that brought it was predicted. An outlier raises an alarm,
+which withdraws trust. If that lasts, or the outlier contradicts what was never confirmed, the estimator is
+wrong and not the data: all information is reopened, and theta stays until new data replace it.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pyref.core.declarations import Constant, Field, Stored, derived
+from pyref.core.stage import Needs, Nothing
+from pyref.families.equation.noise import Noise
+from pyref.families.equation.solver import Rotation, Solver
+from pyref.families.equation.stage import SUM_SIZE, EquationStage, learnt
+from pyref.precision import Real, Vector
+
+_LONGEST_TAIL = 10  # strides, in which the filter's memory of a glitch falls to 2e-5
+
+
+@dataclass(slots=True)
+class State:
+    confirmed: Annotated[Vector, learnt("the part of each row's information that was predicted", SUM_SIZE)]
+    alarm: Annotated[int, Stored("rises with each outlier, and falls with each good update", learnt=True)]
+    discarding: Annotated[int, Stored("updates until the filter has forgotten bad data", preset=True)]
+
+
+class Confirmation(EquationStage[Nothing, State]):
+    solver, noise = Needs(Solver), Needs(Noise)
+
+    ALARM_STEP = Constant(2, "for an outlier; a good update takes 1 off")
+    DISTRUST = Constant(4, "at this alarm, nothing is trusted")
+    LASTING = Constant(24, "at this alarm, the plant has changed")
+    REOPENED = Constant(1e-8, "share of the information that stays, so that theta does")
+
+    @derived("updates that are discarded after bad data")
+    def TAIL(self) -> int:
+        return _LONGEST_TAIL if self.model.bandwidth else 1
+
+    @derived("updates that are discarded at the start, when the filter has seen too little")
+    def FIRST_TAIL(self) -> int:
+        return 2 if self.model.bandwidth else 0
+
+    def fields(self) -> list[Field]:
+        return self.declared(confirmed=self.n, alarm=self.LASTING, discarding=_LONGEST_TAIL)
+
+    def init(self) -> None:
+        self.state.discarding = self.FIRST_TAIL
+
+    def ready(self) -> bool:
+        return bool(self.state.alarm < self.DISTRUST)
+
+    def discards(self) -> bool:
+        """Whether this update is lost to the filter's tail."""
+        waiting = self.state.discarding > 0
+        self.state.discarding -= waiting
+        return waiting
+
+    def confirm(self, rotation: Rotation, shrinkage: Real) -> None:
+        confirmed, predicted = self.state.confirmed, rotation.term * shrinkage
+        kept = self.solver.share_kept(rotation) * confirmed[rotation.row]
+        confirmed[rotation.row] = self.core.flush(kept + predicted * predicted)
+
+    def is_untested(self) -> bool:
+        pairs = zip(self.solver.state.information, self.state.confirmed, strict=True)
+        return any(information > self.noise.MARGIN * confirmed for information, confirmed in pairs)
+
+    def count(self, is_bad: bool) -> None:
+        alarm = self.state.alarm
+        self.state.alarm = min(alarm + self.ALARM_STEP, self.LASTING) if is_bad else max(alarm - 1, 0)
+
+    def reopen(self) -> None:
+        known = self.solver.state
+        for vector in (known.information, known.updates, self.state.confirmed):
+            vector[:] = [self._reopened(value) for value in vector]
+        known.misfit, known.score, known.leverage, known.scatter = (self.zeros(self.n) for _ in range(4))
+        self.noise.state.noise_count = self.zeros(self.model.outputs)
+        self.state.alarm = 0
+
+    def _reopened(self, value: Real) -> Real:
+        """What is too small to shrink is dropped, so that nothing becomes subnormal."""
+        return self.REOPENED * value if value > self.LEAST_INFORMATION else self.core.ZERO

@@ -1,0 +1,66 @@
+"""Principle 3: a sensor that was lively and is now still is frozen, if the model misses or cannot yet judge.
+
+A plant at rest and a dead sensor both give a constant reading. But a reading that has moved at every update
+has noise or motion in it, and does not stop dead while the equation goes on holding. A frozen sensor teaches
+nothing, and nothing is trusted until it moves again.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+from pyref.core.declarations import Constant, Field, Stored
+from pyref.core.stage import Needs, Nothing
+from pyref.families.equation.gate import READING_SIZE, Gate
+from pyref.families.equation.stage import EquationStage
+from pyref.precision import Vector
+
+
+@dataclass(slots=True)
+class State:
+    last_seen: Annotated[Vector, Stored("each signal at the last update", size=READING_SIZE)]
+    moves: Annotated[
+        list[int], Stored("updates in a row at which it moved, or else LIVELY, STILL or FROZEN", learnt=True)
+    ]
+    frozen: Annotated[int, Stored("1 while any sensor is", learnt=True)]
+
+
+class Frozen(EquationStage[Nothing, State]):
+    gate = Needs(Gate)
+
+    LIVELY = Constant(16, "a sensor that has moved at this many updates in a row")
+    STILL = Constant(17, "a lively one that did not move")
+    FROZEN = Constant(18, "a still one that the model contradicts")
+
+    @cached_property
+    def sensors(self) -> list[list[int]]:
+        """Of each equation. A command may rest for as long as it likes."""
+        model = self.model
+        return [[i for i in model.signals_in(row) if not model.signals[i].held] for row in model.rows]
+
+    def fields(self) -> list[Field]:
+        return self.declared(last_seen=self.model.inputs, moves=(self.model.inputs, self.FROZEN), frozen=1)
+
+    def ready(self) -> bool:
+        return not self.state.frozen
+
+    def watch(self, equations: list[int]) -> bool:
+        """At an update of these equations. True if a sensor has thawed."""
+        state, gate, thawed = self.state, self.gate.state, False
+        for i in sorted({i for equation in equations for i in self.sensors[equation]}):
+            if gate.centre[i] != state.last_seen[i] or gate.rise_after[i] != 0:
+                thawed |= state.moves[i] == self.FROZEN
+                state.moves[i] = min(state.moves[i] + 1, self.LIVELY)
+            else:
+                state.moves[i] = max(state.moves[i], self.STILL) if state.moves[i] >= self.LIVELY else 0
+            state.last_seen[i] = gate.centre[i]
+        if thawed:
+            state.frozen = int(self.FROZEN in state.moves)
+        return thawed
+
+    def has(self, equation: int, condition: int) -> bool:
+        return any(self.state.moves[i] == condition for i in self.sensors[equation])
+
+    def mark_still(self, condition: int) -> None:
+        self.state.moves = [condition if moves == self.STILL else moves for moves in self.state.moves]
+        self.state.frozen = int(self.FROZEN in self.state.moves)

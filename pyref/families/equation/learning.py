@@ -1,0 +1,143 @@
+"""One update. The solver rotates, and the principles say what each row learns and what an outlier means."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from pyref.core.arithmetic import at_least, at_most
+from pyref.core.declarations import derived
+from pyref.core.stage import Needs, Nothing
+from pyref.families.equation.confirmation import Confirmation
+from pyref.families.equation.frozen import Frozen
+from pyref.families.equation.noise import Noise
+from pyref.families.equation.noise_floor import NoiseFloor
+from pyref.families.equation.parameters import Parameters
+from pyref.families.equation.progress import Progress
+from pyref.families.equation.protection import Protection
+from pyref.families.equation.rpem import Rpem
+from pyref.families.equation.solver import Rotation, Solver
+from pyref.families.equation.stage import EquationStage
+from pyref.precision import Real, Vector
+from pyref.status import Status
+
+
+@dataclass(slots=True)
+class Findings:
+    """Of one update, over all its equations."""
+
+    learnt: set[int] = field(default_factory=set)  # rows
+    accepted: bool = False  # some equation held
+    excited: bool = False  # and had a varying term above its noise
+    outlier: bool = False
+    unjudged: bool = False  # a sensor is still, and the noise is not yet known
+    novel: bool = False  # an outlier came with the first excitation of a blank row
+
+
+class Learning(EquationStage[Nothing, Nothing]):
+    solver, noise, parameters, floor = Needs(Solver), Needs(Noise), Needs(Parameters), Needs(NoiseFloor)
+    confirmation, frozen, protection = Needs(Confirmation), Needs(Frozen), Needs(Protection)
+    progress = Needs(Progress)
+
+    @derived("for each equation and row, 1 if it has the row's parameter")
+    def HAS_ROW(self) -> tuple[float, ...]:
+        return tuple(
+            float(self.solver.has_row(e, i)) for e in range(self.model.outputs) for i in range(self.n)
+        )
+
+    @cached_property
+    def rpem(self) -> Rpem | None:
+        return self.pipeline.maybe(Rpem)
+
+    @cached_property
+    def exciting_rows(self) -> list[int]:
+        return self.solver.varying_rows or [*range(self.n)]
+
+    def noise_memory(self) -> Real:
+        return self.rpem.noise_memory() if self.rpem else self.noise.NOISE_MEMORY
+
+    def learn(self, rows: dict[int, Vector]) -> Status:
+        confirmation, frozen, findings = self.confirmation, self.frozen, Findings()
+        if frozen.watch([*rows]):
+            confirmation.state.discarding = confirmation.TAIL
+        if confirmation.discards():
+            return Status.OK
+        for equation, row in rows.items():
+            if not frozen.has(equation, frozen.FROZEN):
+                self._correct(row, equation, findings)
+        status = Status.OK
+        if findings.accepted:
+            solution = self.solver.solution()
+            status = self.parameters.publish(self.rpem.limited(solution) if self.rpem else solution)
+            self.progress.count_update(findings.excited)
+            self.protection.age(findings.learnt)
+        if findings.outlier or findings.unjudged:
+            self._answer_outlier(findings)
+            return status | Status.OUTLIER
+        if findings.accepted:
+            is_lost = self.rpem is not None and (status != Status.OK or self.rpem.is_far())
+            confirmation.count(is_lost)
+            if self.rpem and (self.rpem.is_fruitless() or confirmation.state.alarm >= confirmation.LASTING):
+                status |= self.pipeline.restart()
+        return status
+
+    def _correct(self, row: Vector, equation: int, findings: Findings) -> None:
+        solver, noise, memory = self.solver, self.noise, self.noise_memory()
+        if not noise.is_warm(equation) and self.frozen.has(equation, self.frozen.STILL):
+            findings.unjudged = True
+            return
+        given, damping = solver.weighted(row, equation), self.rpem and self.rpem.damping(row, equation)
+        x, shrinkage = list(given), self.core.ONE
+        rotations: list[Rotation] = []
+        is_novel = is_excited = False
+        for i in range(self.n):
+            is_blank, is_above = self.floor.is_blank(i), self.floor.is_above(i, x[i], shrinkage)
+            kept = None
+            if solver.is_real(x[i], shrinkage * given[i]) and (is_blank or is_above or self.rpem):
+                kept = self._kept(
+                    i, x[i], equation, memory if is_blank else None, damping[i] if damping else None
+                )
+            if kept is None:
+                solver.pass_by(i, x)
+                continue
+            rotations.append(solver.rotate(i, x, kept))
+            shrinkage = shrinkage * rotations[-1].cosine
+            is_novel |= is_blank and is_above
+            is_excited |= is_above and i in self.exciting_rows
+
+        error = x[self.n]
+        is_outlier = noise.is_outlier(equation, error * error)
+        if shrinkage > 0:  # a row's first update fits exactly, so its error says nothing of the noise
+            noise.track(equation, error * error, memory)
+        if is_outlier:
+            findings.outlier, findings.novel = True, findings.novel or is_novel
+            return
+        findings.accepted, findings.excited = True, findings.excited or is_excited
+        for rotation in rotations:
+            findings.learnt.add(rotation.row)
+            self.confirmation.confirm(rotation, shrinkage)
+            solver.commit(rotation, error, equation)
+
+    def _kept(self, i: int, term: Real, equation: int, blank_memory: Real | None, least: Real | None) -> Real:
+        """What a row keeps of its information if it learns from this term, or None if it is protected."""
+        solver, protection = self.solver, self.protection
+        variance = self.noise.state.noise_variance[equation]
+        is_free = blank_memory is not None or protection.is_free(i, term, variance)
+        if not is_free and not protection.adds(i, term):
+            return None
+        loss = solver.LOSS[i] if blank_memory is None else at_least(solver.LOSS[i], 1 / blank_memory)
+        before = solver.state.information[i]
+        forgotten = loss * before if solver.has_row(equation, i) else self.core.ZERO
+        kept = before - (forgotten if is_free else at_most(forgotten, term * term))
+        return kept if least is None else at_least(kept, least)
+
+    def _answer_outlier(self, findings: Findings) -> None:
+        confirmation, frozen = self.confirmation, self.frozen
+        confirmation.count(True)
+        is_untested = findings.outlier and (findings.novel or confirmation.is_untested())
+        if confirmation.state.alarm >= confirmation.LASTING:
+            frozen.mark_still(0)  # whatever the sensors do, the model no longer holds
+        elif is_untested or findings.unjudged or confirmation.state.alarm >= confirmation.DISTRUST:
+            frozen.mark_still(frozen.FROZEN)
+        if is_untested or confirmation.state.alarm >= confirmation.LASTING:
+            confirmation.reopen()
+            # A first excitation may be brief, and the filter holds nothing else that is large.
+            confirmation.state.discarding = 0 if findings.novel else confirmation.TAIL

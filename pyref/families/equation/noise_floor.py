@@ -1,0 +1,146 @@
+"""Principle 1: noise is not excitation.
+
+A sensor's noise makes a term vary while the plant stands still, and least squares would take that for
+information. So each signal's noise is measured by its second difference, and carried through the term's
+slopes and the filter to a floor for each row. A row whose information is not well above it is blank.
+
+A signal that is rough by nature, such as a command, would overstate its noise. But noise also shows in the
+equation's error, so no signal can have more than would explain all of that.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+
+from pyref.core.arithmetic import at_most
+from pyref.core.declarations import Constant, Field, Stored
+from pyref.core.stage import Needs, Nothing
+from pyref.expressions.algebra import ZERO, derivative, fold, multiply
+from pyref.expressions.evaluate import evaluate
+from pyref.expressions.tree import Node, Number, names
+from pyref.families.equation.confirmation import Confirmation
+from pyref.families.equation.gate import Gate
+from pyref.families.equation.noise import MEMORY, Noise
+from pyref.families.equation.response import noise_gain
+from pyref.families.equation.solver import Solver
+from pyref.families.equation.spec.model import Source
+from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt
+from pyref.precision import Real, Vector
+
+# The deviation that a signal's noise of deviation 1 gives each entry of an equation's row, by its column.
+Path = dict[int, Node]
+
+
+@dataclass(slots=True)
+class State:
+    signal_noise: Annotated[Vector, learnt("the variance of each signal's noise, at most", SQUARE_SIZE)]
+    noise_floor: Annotated[Vector, learnt("the variance that this gives each row's term", SQUARE_SIZE + 10)]
+    surveys: Annotated[Real, Stored("how many those are the means of", learnt=True, low=0.0, high=MEMORY)]
+
+
+class NoiseFloor(EquationStage[Nothing, State]):
+    gate, noise, solver, confirmation = Needs(Gate), Needs(Noise), Needs(Solver), Needs(Confirmation)
+
+    BEND_SHARE = Constant(1 / 6, "white noise's variance, as a share of its second difference's")
+
+    def fields(self) -> list[Field]:
+        return self.declared(signal_noise=self.model.inputs, noise_floor=self.n)
+
+    def is_blank(self, i: int) -> bool:
+        least = (self.noise.MARGIN * self.state.noise_floor[i]) * self.solver.state.updates[i]
+        return bool(self.confirmation.state.confirmed[i] <= least)
+
+    def is_above(self, i: int, term: Real, shrinkage: Real) -> bool:
+        return bool(term * term > (self.noise.CLEAR * (shrinkage * shrinkage)) * self.state.noise_floor[i])
+
+    @cached_property
+    def paths(self) -> list[dict[int, list[Path]]]:
+        """For each equation, the ways from each signal whose noise reaches a parameter's term."""
+        return [self._paths_into(equation) for equation in range(self.model.outputs)]
+
+    @property
+    def all_paths(self) -> list[Path]:
+        return [path for signals in self.paths for paths in signals.values() for path in paths]
+
+    def uses_sources(self, paths: list[Path]) -> bool:
+        return any(names(gain) & self.model.source_named.keys() for path in paths for gain in path.values())
+
+    def _paths_into(self, equation: int) -> dict[int, list[Path]]:
+        found: dict[int, dict[tuple[Source, ...], Path]] = {}
+        scale = float(self.solver.ROW_SCALE[equation])
+        for column, term in enumerate(self.model.rows[equation]):
+            for chain, slope in self._chains(term):
+                gain = noise_gain(chain, self.model.filter_gain, self.spec.sample_time or 1.0) * scale
+                path = found.setdefault(chain[0].signal, {}).setdefault(chain, {})
+                path[column] = fold(multiply(Number(gain), slope), {}, self.spec.format)
+        return {
+            signal: [*paths.values()]
+            for signal, paths in sorted(found.items())
+            if any(min(path) < self.n for path in paths.values())
+        }
+
+    def _chains(self, formula: Node) -> Iterator[tuple[tuple[Source, ...], Node]]:
+        """From a signal's source, through delays and lags, with the formula's slope along each."""
+        for source in self.model.sources:
+            slope = derivative(formula, source.name) if source.name in names(formula) else ZERO
+            if slope != ZERO and not source.is_operator:
+                yield (source,), slope
+            elif slope != ZERO and source.kind in ("delay", "lag"):
+                for chain, inner in self._chains(source.operand):
+                    yield (*chain, source), multiply(slope, inner)
+
+    def survey(self, values: dict[str, Real], rows: dict[int, Vector], memory: Real, motion: Real) -> None:
+        """`rows` are those of the equations that run. `motion` is a further share of noise in a term with theta."""
+        state, solver = self.state, self.solver
+        youngest = min(self.noise.state.noise_count[equation] for equation in rows)
+        state.surveys = at_most(at_most(state.surveys + 1, memory), youngest + self.noise.WARM_UP)
+        gain = 1 / state.surveys
+        for i in sorted({signal for equation in rows for signal in self.paths[equation]}):
+            bend = self.gate.state.rise_after[i] - self.gate.state.rise_before[i]
+            state.signal_noise[i] = self._mean(state.signal_noise[i], self.BEND_SHARE * (bend * bend), gain)
+
+        totals, counts = self.zeros(self.n), self.zeros(self.n)
+        for equation, row in rows.items():
+            for signal in self.paths[equation]:
+                self._add_signal(equation, signal, values, totals)
+            for i in (i for i in range(self.n) if equation in self.model.equations_with(i)):
+                share = solver.CANCELLATION + (motion if self._has_theta(equation, i) else 0)
+                part = self.saturated(share * (solver.ROW_SCALE[equation] * row[i]))
+                totals[i], counts[i] = totals[i] + part * part, counts[i] + 1
+        variances = [totals[i] / counts[i] if counts[i] > 1 else totals[i] for i in solver.order]
+        for i, parameter in enumerate(solver.order):
+            deviation = self.saturated(np.sqrt(variances[i]))
+            for j in range(i + 1, self.n):
+                part = self.saturated(solver.coupling(i, j) * deviation)
+                variances[j] = variances[j] + part * part
+            if counts[parameter] > 0:
+                state.noise_floor[i] = self._mean(state.noise_floor[i], deviation * deviation, gain)
+
+    def _has_theta(self, equation: int, i: int) -> bool:
+        return not names(self.model.rows[equation][i]).isdisjoint(self.spec.parameter_names)
+
+    def _add_signal(self, equation: int, signal: int, values: dict[str, Real], totals: Vector) -> None:
+        paths, theta = self.paths[equation][signal], self.estimate.state.theta
+        gains = evaluate([gain for path in paths for gain in path.values()], values, self.spec.format)
+        if gains is None:
+            return
+        deviation, remaining = np.sqrt(self.state.signal_noise[signal]), iter(gains)
+        squares, error_square = dict.fromkeys(range(self.n), self.core.ZERO), self.core.ZERO
+        for path in paths:
+            error = self.core.ZERO
+            for column in path:
+                part = self.saturated(deviation * next(remaining))
+                error = error + (part * theta[column] if column < self.n else -part)
+                squares[column] = squares.get(column, 0) + part * part
+            error = self.saturated(error)
+            error_square = error_square + error * error
+        variance = self.noise.state.noise_variance[equation]
+        share = variance / error_square if error_square > variance else self.core.ONE
+        for column in range(self.n):
+            totals[column] = totals[column] + share * squares[column]
+
+    def _mean(self, mean: Real, value: Real, gain: Real) -> Real:
+        return self.core.flush(mean + gain * (value - mean))

@@ -1,0 +1,53 @@
+"""Says when learning has stopped, and withdraws trust from values that have outlived their memory unseen."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from pyref.core.declarations import Constant, Field, Stored, derived
+from pyref.core.stage import Needs, Nothing
+from pyref.families.equation.solver import Solver
+from pyref.families.equation.stage import EquationStage
+from pyref.status import Status
+
+_PATIENCE = 16  # updates
+_LONGEST = 2**30  # samples
+
+
+@dataclass(slots=True)
+class State:
+    starved: Annotated[int, Stored("samples since the last update that was learnt from", learnt=True)]
+    unexcited: Annotated[int, Stored("updates since a term was last above its noise", learnt=True)]
+
+
+class Progress(EquationStage[Nothing, State]):
+    solver = Needs(Solver)
+
+    LONGEST_COUNT = Constant(_LONGEST, "samples")
+    PATIENCE = Constant(_PATIENCE, "updates without excitation")
+
+    @derived("samples without an update, after which learning has stopped")
+    def STALL(self) -> int:
+        return 2 * _PATIENCE * self.model.stride
+
+    @derived("and after which nothing is trusted: the shortest memory")
+    def EXPIRY(self) -> int | None:
+        samples = self.solver.memory(self.solver.order[0]) / (self.spec.sample_time or 1.0)
+        return max(math.ceil(samples), self.STALL) if samples < _LONGEST else None
+
+    def fields(self) -> list[Field]:
+        return self.declared(starved=_LONGEST, unexcited=self.PATIENCE)
+
+    def ready(self) -> bool:
+        return not self.EXPIRY or self.state.starved < self.EXPIRY
+
+    def count_update(self, is_excited: bool) -> None:
+        self.state.starved = 0
+        self.state.unexcited = 0 if is_excited else min(self.state.unexcited + 1, self.PATIENCE)
+
+    def count_sample(self, is_due: bool) -> Status:
+        """No update is due from a hold or a standstill."""
+        state = self.state
+        state.starved = min(state.starved + is_due, _LONGEST)
+        stalled = Status.STALLED if is_due and state.starved > self.STALL else Status.OK
+        return stalled | (Status.LOW_EXCITATION if state.unexcited >= self.PATIENCE else Status.OK)
