@@ -14,7 +14,7 @@ from pyref.expressions.algebra import derivative
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.quantity import Quantity
 from pyref.expressions.series import Series, series
-from pyref.expressions.tree import Name, Node, names
+from pyref.expressions.tree import Name, Node, has_vertical, names
 from pyref.precision import Real, Vector
 
 _COLD_VARIANCE = 1e4
@@ -46,6 +46,10 @@ class Quantities(Stage[Nothing, Nothing]):
             return None
         least = _COLD_VARIANCE if any(estimator["theta0"]) else 0.0
         return tuple(min(max(p0, least), cap) / 2 for p0 in estimator["p0"])
+
+    def connect(self) -> None:
+        if self.judge and any(has_vertical(slope) for each in self.slopes for slope in each.values()):
+            self.changes += ("an output's slope is finite wherever its value is",)
 
     @cached_property
     def series(self) -> Series:
@@ -83,11 +87,13 @@ class Quantities(Stage[Nothing, Nothing]):
     @cached_property
     def slopes(self) -> list[dict[int, Node]]:
         """For each quantity, its derivative by each parameter that it uses."""
-        parameters = list(enumerate(self.pipeline.coordinates.names))
-        formulas = [quantity.formula for quantity in self.listed]
-        return [
-            {i: derivative(tree, name) for i, name in parameters if name in names(tree)} for tree in formulas
-        ]
+        return [self.slopes_of(quantity.formula) for quantity in self.listed]
+
+    def slopes_of(self, formula: Node) -> dict[int, Node]:
+        """A vertical slope is steep enough to forbid trust, and leaves room for the factors around it."""
+        steepest, used = 2.0 ** (self.series.doublings[0] // 2), names(formula)
+        parameters = enumerate(self.pipeline.coordinates.names)
+        return {i: derivative(formula, name, steepest) for i, name in parameters if name in used}
 
     @property
     def varying(self) -> list[int]:

@@ -16,6 +16,7 @@ from pyref.expressions.tree import (
     Number,
     Power,
     Signal,
+    Vertical,
     children,
     names,
     walk,
@@ -103,17 +104,17 @@ def multiply(left: Node, right: Node) -> Node:
     return Binary("*", left, right)
 
 
-def divide(top: Node, bottom: Node) -> Node:
+def divide(top: Node, bottom: Node, vertical: Vertical | None = None) -> Node:
     match top, bottom:
         case (Number(0), _) | (_, Number(1)):
             return top
         case Number(first), Number(second) if second:
             return Number(first / second)
         case Negate(inner), _:
-            return negate(divide(inner, bottom))
+            return negate(divide(inner, bottom, vertical))
         case _, Negate(inner):
-            return negate(divide(top, inner))
-    return Binary("/", top, bottom)
+            return negate(divide(top, inner, vertical))
+    return Binary("/", top, bottom, vertical=vertical)
 
 
 def power(base: Node, exponent: int) -> Node:
@@ -156,11 +157,15 @@ def linear_terms(tree: Node, parameters: Collection[str]) -> Linear | None:
     return None
 
 
-def derivative(tree: Node, name: str) -> Node:
-    """At a corner of abs, min or max it is the mean of the slopes on either side."""
+def derivative(tree: Node, name: str, steepest: float = 0.0) -> Node:
+    """At a corner of abs, min or max it is the mean of the slopes on either side.
+
+    Where sqrt or atan2 has a value but is vertical, its slope has the size `steepest`. A fit needs 0 there,
+    as one row would otherwise outweigh all others.
+    """
     if isinstance(tree, Name | Number):
         return ONE if tree == Name(name) else ZERO
-    slopes = [derivative(child, name) for child in children(tree)]
+    slopes = [derivative(child, name, steepest) for child in children(tree)]
     if all(slope == ZERO for slope in slopes):
         return ZERO
     match tree:
@@ -171,20 +176,27 @@ def derivative(tree: Node, name: str) -> Node:
         case Binary("*", left, right):
             return add(multiply(slopes[0], right), multiply(left, slopes[1]))
         case Binary("/", _, bottom):
-            return divide(subtract(slopes[0], multiply(tree, slopes[1])), bottom)
+            return divide(subtract(slopes[0], multiply(tree, slopes[1])), bottom, tree.vertical)
         case Power(base, exponent):
             return multiply(multiply(Number(float(exponent)), power(base, exponent - 1)), slopes[0])
         case Call():
-            return _chain_rule(tree, slopes)
+            return _chain_rule(tree, slopes, Vertical(tree, steepest))
     raise tree.error(f"{name} cannot be estimated inside this")
 
 
-def _chain_rule(call: Call, slopes: list[Node]) -> Node:
+def shares(extreme: Call) -> list[Node]:
+    """For each argument of a min or a max: 1 if it is chosen, 0 if it is not, and a half in a tie."""
+    side = Call("sign", (Binary("-", *extreme.arguments),))
+    joins = (add, subtract) if extreme.function == "max" else (subtract, add)
+    return [multiply(Number(0.5), join(ONE, side)) for join in joins]
+
+
+def _chain_rule(call: Call, slopes: list[Node], vertical: Vertical) -> Node:
     match call.function, call.arguments:
         case "abs", arguments:
             return multiply(Call("sign", arguments), slopes[0])
         case "sqrt", _:
-            return divide(slopes[0], multiply(TWO, call))
+            return divide(slopes[0], multiply(TWO, call), vertical)
         case "exp", _:
             return multiply(call, slopes[0])
         case "log", (x,):
@@ -195,13 +207,9 @@ def _chain_rule(call: Call, slopes: list[Node]) -> Node:
             return negate(multiply(Call("sin", arguments), slopes[0]))
         case "atan2", (y, x):
             turn = subtract(multiply(x, slopes[0]), multiply(y, slopes[1]))
-            return divide(turn, add(power(x, 2), power(y, 2)))
-        case "min" | "max", (first, second):
-            side = Call("sign", (Binary("-", first, second),))
-            shares = [multiply(Number(0.5), join(ONE, side)) for join in (add, subtract)]
-            if call.function == "min":
-                shares.reverse()
-            return add(*map(multiply, shares, slopes))
+            return divide(turn, add(power(x, 2), power(y, 2)), vertical)
+        case "min" | "max", _:
+            return add(*map(multiply, shares(call), slopes))
         case "sign", _:
             return ZERO
     raise call.error(f"{call.function} has no derivative, so it cannot hold a parameter or stand in ddt")

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyref.expressions import functions
 from pyref.expressions.series import series
-from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power
+from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, Vertical
 from pyref.precision import Precision, Real, Vector
 
 ARITHMETIC: dict[str, Callable[[Real, Real], Real]] = {
@@ -42,6 +42,8 @@ class _Evaluation:
                 return self._real(self._fitting(self._values[name]))
             case Number(number):
                 return self._real(self._fitting(number))
+            case Binary("/", left, right, vertical=Vertical() as vertical):
+                return self._slope(self.value(left), self.value(right), vertical)
             case Binary("/", left, right):
                 return self._quotient(self.value(left), self.value(right))
             case Binary(sign, left, right):
@@ -66,6 +68,12 @@ class _Evaluation:
         if not abs(top) < abs(bottom) * self._largest:
             raise _UndefinedError
         return top / bottom
+
+    def _slope(self, top: Real, bottom: Real, vertical: Vertical) -> Real:
+        self.value(vertical.call)  # a function has no slope where it has no value
+        if abs(top) < abs(bottom) * self._largest:
+            return top / bottom
+        return self._of_one("sign", top) * self._real(vertical.slope)
 
     def _power(self, base: Real, exponent: int) -> Real:
         """By squaring, from the exponent's highest bit down."""

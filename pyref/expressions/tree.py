@@ -50,10 +50,23 @@ class Negate(Node):
 
 
 @dataclass(frozen=True)
+class Vertical:
+    """Marks a quotient in the slope of a call, which is defined wherever that call is.
+
+    Where the quotient would be 0/0 it is 0. Where it would be too large, it is `slope` with the top's sign.
+    """
+
+    call: Node
+    slope: float
+
+
+@dataclass(frozen=True)
 class Binary(Node):
     operator: str  # + - * /
     left: Node
     right: Node
+    # Neither compared nor spelt, since an image's layout depends on which terms are equal, and on their text.
+    vertical: Vertical | None = field(default=None, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -125,6 +138,10 @@ def walk(tree: Node) -> Iterator[Node]:
 
 def names(tree: Node) -> set[str]:
     return {node.name for node in walk(tree) if isinstance(node, Name)}
+
+
+def has_vertical(tree: Node) -> bool:
+    return any(isinstance(node, Binary) and node.vertical for node in walk(tree))
 
 
 def substitute(tree: Node, changes: Mapping[Node, Node]) -> Node:

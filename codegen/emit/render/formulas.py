@@ -15,7 +15,18 @@ from codegen.emit.render.constants import digits
 from codegen.emit.render.tidy import words
 from pyref.expressions.evaluate import ARITHMETIC
 from pyref.expressions.series import series
-from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, children
+from pyref.expressions.tree import (
+    Binary,
+    Call,
+    Name,
+    Negate,
+    Node,
+    Number,
+    Power,
+    Vertical,
+    children,
+    with_children,
+)
 from pyref.precision import Precision
 
 _PART_DECLARATION = re.compile(r"const \w+ (part\d+) =")
@@ -66,12 +77,20 @@ def formulas(
 
     The flag is the caller's, unless `declare` leaves it to the first check.
     """
+    targets = {target: _with_slopes_as_calls(tree) for target, tree in targets.items()}
     writer = _Writer(targets.values(), operands, precision, flag)
     writer.declared = not declare
     for target, tree in targets.items():
         value = writer.part(tree)
         writer.lines.append(f"{target} = {value.text};")
     return Code("\n".join(_without_unused_parts(writer.lines)), writer.can_fail)
+
+
+def _with_slopes_as_calls(tree: Node) -> Node:
+    """Equal parts are computed once, and a slope's quotient must not pass for a plain one."""
+    if isinstance(tree, Binary) and isinstance(tree.vertical, Vertical):
+        tree = Call("slope", (tree.left, tree.right, Number(tree.vertical.slope), tree.vertical.call))
+    return with_children(tree, _with_slopes_as_calls)
 
 
 def _without_unused_parts(lines: list[str]) -> list[str]:
@@ -127,6 +146,9 @@ class _Writer:
             case Power(base, exponent):
                 power = self._power(self.part(base), abs(exponent))
                 return self._quotient(self._number(1), power) if exponent < 0 else power
+            case Call("slope", (top, bottom, steepest, call)):
+                self.part(call)  # for the checks that it is defined
+                return self._slope(self.part(top), self.part(bottom), self.part(steepest))
             case Call(function, (argument,)):
                 return self._of_one(function, self.part(argument))
             case Call(function, (first, second)):
@@ -190,13 +212,22 @@ class _Writer:
         low = max(min(corners), 0.0) if squared else min(corners)
         return Operand(f"{left} {sign} {right}", low, max(corners), compound=True)
 
+    def _always_divides(self, top: Operand, bottom: Operand) -> bool:
+        """The margin covers an operand's limit that the precision cannot hold exactly."""
+        return top.size < 0.5 * bottom.least_size * self._series.largest
+
+    def _slope(self, top: Operand, bottom: Operand, steepest: Operand) -> Operand:
+        if self._always_divides(top, bottom):
+            return self._arithmetic("/", top, bottom)
+        largest = self._series.largest
+        return Operand(f"finite_slope({top.text}, {bottom.text}, {steepest.text})", -largest, largest)
+
     def _quotient(self, top: Operand, bottom: Operand) -> Operand:
         largest = self._series.largest
         if bottom.size == 0:
             self._never()
             return top
-        # The margin covers an operand's limit that the precision cannot hold exactly.
-        if top.size < 0.5 * bottom.least_size * largest:
+        if self._always_divides(top, bottom):
             return self._arithmetic("/", top, bottom)
         top, bottom = self._stored(top), self._stored(bottom)
         quotient = Operand(f"{top} / {bottom}", -largest, largest, compound=True)

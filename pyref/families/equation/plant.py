@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, names
+from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, Vertical, names
 from pyref.families.equation.spec.model import EquationModel, EquationSpec, Signal, Source
 from pyref.precision import Array
 
@@ -65,6 +65,9 @@ def _value(node: Node, values: Mapping[str, Any]) -> Any:
             return -_value(operand, values)
         case Power(base, exponent):
             return np.float_power(_value(base, values), exponent)
+        case Binary("/", top, bottom, vertical=Vertical()):
+            run = _value(bottom, values)
+            return np.where(run == 0, 0.0, _value(top, values) / run)
         case Binary(sign, left, right):
             return _FUNCTIONS[sign](_value(left, values), _value(right, values))
     assert isinstance(node, Call)

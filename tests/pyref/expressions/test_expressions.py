@@ -10,7 +10,7 @@ from pyref.errors import EstigenError
 from pyref.expressions.algebra import derivative, fold, linear_terms, subtract
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.parser import DEEPEST, LONGEST, parse, parse_equation
-from pyref.expressions.tree import Call, Name, Signal, substitute, text
+from pyref.expressions.tree import Call, Name, Signal, stored_text, substitute, text
 from pyref.precision import PRECISIONS
 from tests.expressions import hard_arguments, random_expression
 
@@ -161,6 +161,46 @@ def test_values_and_derivatives_equal_mpmath():
 )
 def test_derivatives_are_simplified(source, expected):
     assert text(derivative(tree(source), "a")) == expected
+
+
+@pytest.mark.parametrize("precision", [SINGLE, DOUBLE], ids=lambda precision: precision.name)
+@pytest.mark.parametrize(
+    ("source", "a"),
+    [
+        ("sqrt(max(0, a))", -1),
+        ("sqrt(max(0, a))", 0),
+        ("sqrt(-min(0, a))", 1),
+        ("sqrt(abs(a))", 0),
+        ("sqrt(a^2)", 0),
+        ("a*sqrt(a)", 0),
+        ("sqrt(sqrt(a))", 0),
+        ("sqrt(a*x)", 1),
+        ("atan2(x, a + 1e-30)", 0),
+    ],
+)
+def test_slopes_are_finite_where_the_value_is(source, a, precision):
+    slope = derivative(tree(source), "a")
+    assert [value(each, precision, a=a, x=0) for each in (slope, derivative(slope, "a"))] == [0, 0]
+
+
+def test_a_vertical_slope_has_the_size_that_is_asked_for():
+    found = [value(derivative(tree(each), "a", 1e9), a=0) for each in ("sqrt(a)", "sqrt(-a)", "sqrt(a^2)")]
+    assert found == [1e9, -1e9, 0]
+    assert value(derivative(tree("atan2(a, x)"), "a", 1e9), SINGLE, a=0, x=1e-30) == 1e9
+
+
+@pytest.mark.parametrize(("source", "a"), [("sqrt(a)", -1), ("log(a)", 0), ("atan2(a, a^2)", 0), ("1/a", 0)])
+def test_there_is_no_slope_where_there_is_no_value(source, a):
+    assert value(derivative(tree(source), "a"), a=a) is None
+
+
+@pytest.mark.parametrize(
+    ("source", "released"),
+    [("sqrt(max(0, a))", "0.5*(1 - sign(0 - a))/(2*sqrt(max(0, a)))"), ("atan2(a, x)", "x/(x^2 + a^2)")],
+)
+def test_a_slope_is_stored_and_compared_as_a_plain_quotient(source, released):
+    slope = derivative(tree(source), "a")
+    assert (stored_text(slope), slope) == (released, tree(released))
 
 
 def test_terms_are_collected_from_both_sides():

@@ -17,9 +17,11 @@ from codegen.emit.render.context import context
 from codegen.emit.render.engine import render_c
 from codegen.emit.render.formulas import formulas, operand
 from codegen.prove.plc.evaluator import Program
+from pyref.expressions.algebra import derivative
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.parser import parse
 from pyref.expressions.series import series
+from pyref.expressions.tree import Binary
 from pyref.precision import PRECISIONS
 from tests import specs
 from tests.expressions import hard_arguments, random_expression
@@ -109,9 +111,9 @@ def in_st(spec, codes):
 
 
 def compare(language, precision, cases):
-    """Each case is an expression and rows of a, b, x and y. Returns the share that is defined."""
+    """Each case is a text or a tree, and rows of a, b, x and y. Returns the share that is defined."""
     spec = specs.make(1, "rls", precision)
-    trees = [parse(source, LIMITS, "test") for source, _ in cases]
+    trees = [parse(each, LIMITS, "test") if isinstance(each, str) else each for each, _ in cases]
     codes = [formulas({"result": tree}, OPERANDS, spec.format) for tree in trees]
     call, defined = language(spec, codes), []
     for index, (source, rows) in enumerate(cases):
@@ -159,6 +161,19 @@ def test_a_power_of_zero_is_defined_only_where_its_base_is(language):
     rows = harsh_rows("float32", np.random.default_rng(0), 40)
     sources = ["sin(a)^0", "log(a)^0 + log(a)", "(sqrt(a)/b)^0*y", "(exp(a*b)^3)^0"]
     assert 0.2 < compare(language, "float32", [(source, rows) for source in sources]) < 0.9
+
+
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.parametrize("language", [in_c, in_st])
+def test_slopes_where_a_function_is_vertical(language, precision):
+    rows = harsh_rows(precision, np.random.default_rng(0), 150)
+    rows[:30, 0], rows[20:40, 1] = 0, 0
+    sources = ["sqrt(a)", "y*sqrt(max(0, a - b))", "sqrt(abs(a))", "sqrt(a^2)", "atan2(a, b)", "sqrt(1 - a)"]
+    trees = [parse(source, LIMITS, "test") for source in sources]
+    slopes = [derivative(tree, "a", steepest) for tree in trees for steepest in (0.0, 1e9)]
+    slopes += [derivative(slope, "a") for slope in slopes[::2]]
+    slopes.append(Binary("+", slopes[0], parse("1/(2*sqrt(a))", LIMITS, "test")))  # equal, but undefined at 0
+    assert 0.5 < compare(language, precision, [(slope, rows) for slope in slopes]) < 0.95
 
 
 def test_no_check_is_written_where_the_limits_rule_a_fault_out():
