@@ -14,7 +14,7 @@ class SavedRow:
     name: str
     at: int  # in the image
     count: int
-    kind: Literal["NUMBERS", "COUNTER", "KNOB", "DIAGONAL"]
+    kind: Literal["NUMBERS", "COUNTERS", "KNOB", "DIAGONAL"]
     low: float | None = 0
     high: float | None = 0
     top: int = 0

@@ -59,7 +59,7 @@ class Confirmation(EquationStage[Nothing, State]):
 
     def confirm(self, rotation: Rotation, shrinkage: Real) -> None:
         confirmed, predicted = self.state.confirmed, rotation.term * shrinkage
-        kept = self.solver.share_kept(rotation) * confirmed[rotation.row]
+        kept = (1 - rotation.loss) * confirmed[rotation.row]
         confirmed[rotation.row] = self.core.flush(kept + predicted * predicted)
 
     def is_untested(self) -> bool:

@@ -90,15 +90,14 @@ class Learning(EquationStage[Nothing, Nothing]):
         is_novel = is_excited = False
         for i in range(self.n):
             is_blank, is_above = self.floor.is_blank(i), self.floor.is_above(i, x[i], shrinkage)
-            kept = None
-            if solver.is_real(x[i], shrinkage * given[i]) and (is_blank or is_above or self.rpem):
-                kept = self._kept(
-                    i, x[i], equation, memory if is_blank else None, damping[i] if damping else None
-                )
-            if kept is None:
+            loss = None
+            if (is_blank or is_above or self.rpem) and solver.is_real(x[i], shrinkage * given[i]):
+                loss = self._loss(i, x[i], equation, memory if is_blank else None)
+            if loss is None:
                 solver.pass_by(i, x)
                 continue
-            rotations.append(solver.rotate(i, x, kept))
+            kept = solver.state.information[i] - loss * solver.state.information[i]
+            rotations.append(solver.rotate(i, x, loss, at_least(kept, damping[i]) if damping else kept))
             shrinkage = shrinkage * rotations[-1].cosine
             is_novel |= is_blank and is_above
             is_excited |= is_above and i in self.exciting_rows
@@ -116,18 +115,18 @@ class Learning(EquationStage[Nothing, Nothing]):
             self.confirmation.confirm(rotation, shrinkage)
             solver.commit(rotation, error, equation)
 
-    def _kept(self, i: int, term: Real, equation: int, blank_memory: Real | None, least: Real | None) -> Real:
-        """What a row keeps of its information if it learns from this term, or None if it is protected."""
+    def _loss(self, i: int, term: Real, equation: int, blank_memory: Real | None) -> Real | None:
+        """The share of its past that a row forgets if it learns from this term, or None if it is protected."""
         solver, protection = self.solver, self.protection
-        variance = self.noise.state.noise_variance[equation]
-        is_free = blank_memory is not None or protection.is_free(i, term, variance)
-        if not is_free and not protection.adds(i, term):
+        loss = solver.LOSS[i] if solver.has_row(equation, i) else self.core.ZERO
+        if blank_memory is not None:
+            return at_least(loss, 1 / blank_memory) if loss > 0 else loss
+        if protection.is_free(i, term, self.noise.state.noise_variance[equation]):
+            return loss
+        if not protection.adds(i, term):
             return None
-        loss = solver.LOSS[i] if blank_memory is None else at_least(solver.LOSS[i], 1 / blank_memory)
-        before = solver.state.information[i]
-        forgotten = loss * before if solver.has_row(equation, i) else self.core.ZERO
-        kept = before - (forgotten if is_free else at_most(forgotten, term * term))
-        return kept if least is None else at_least(kept, least)
+        information = solver.state.information[i]  # it forgets no more than the term brings
+        return term * term / information if loss * information > term * term else loss
 
     def _answer_outlier(self, findings: Findings) -> None:
         confirmation, frozen = self.confirmation, self.frozen

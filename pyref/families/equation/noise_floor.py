@@ -8,6 +8,8 @@ A signal that is rough by nature, such as a command, would overstate its noise. 
 equation's error, so no signal can have more than would explain all of that.
 """
 
+from collections.abc import Iterable
+from pyref.core.declarations import derived
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,13 +25,14 @@ from pyref.expressions.evaluate import evaluate
 from pyref.expressions.tree import Node, Number, names
 from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.gate import Gate
-from pyref.families.equation.noise import MEMORY, Noise
+from pyref.families.equation.noise import Noise
 from pyref.families.equation.response import noise_gain
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt
 from pyref.precision import Real, Vector
 
+_MEMORY = 32.0
 # The deviation that a signal's noise of deviation 1 gives each entry of an equation's row, by its column.
 Path = dict[int, Node]
 
@@ -38,16 +41,29 @@ Path = dict[int, Node]
 class State:
     signal_noise: Annotated[Vector, learnt("the variance of each signal's noise, at most", SQUARE_SIZE)]
     noise_floor: Annotated[Vector, learnt("the variance that this gives each row's term", SQUARE_SIZE + 10)]
-    surveys: Annotated[Real, Stored("how many those are the means of", learnt=True, low=0.0, high=MEMORY)]
+    surveys: Annotated[Real, Stored("how many those are the means of", learnt=True, low=0.0, high=_MEMORY)]
+    until_survey: Annotated[int, Stored("updates until the next", learnt=True)]
 
 
 class NoiseFloor(EquationStage[Nothing, State]):
     gate, noise, solver, confirmation = Needs(Gate), Needs(Noise), Needs(Solver), Needs(Confirmation)
 
     BEND_SHARE = Constant(1 / 6, "white noise's variance, as a share of its second difference's")
+    SURVEY_MEMORY = Constant(_MEMORY, "surveys")
+
+    @derived("updates from one survey to the next, once the noise is known; theta's motion needs them all")
+    def SURVEY_STRIDE(self) -> int:
+        return 4 if self.model.linear else 1
 
     def fields(self) -> list[Field]:
-        return self.declared(signal_noise=self.model.inputs, noise_floor=self.n)
+        return self.declared(
+            signal_noise=self.model.inputs, noise_floor=self.n, until_survey=self.SURVEY_STRIDE
+        )
+
+    def is_due(self, equations: Iterable[int]) -> bool:
+        due = self.state.until_survey <= 1 or not all(map(self.noise.is_warm, equations))
+        self.state.until_survey = self.SURVEY_STRIDE if due else self.state.until_survey - 1
+        return due
 
     def is_blank(self, i: int) -> bool:
         least = (self.noise.MARGIN * self.state.noise_floor[i]) * self.solver.state.updates[i]
@@ -92,11 +108,11 @@ class NoiseFloor(EquationStage[Nothing, State]):
                 for chain, inner in self._chains(source.operand):
                     yield (*chain, source), multiply(slope, inner)
 
-    def survey(self, values: dict[str, Real], rows: dict[int, Vector], memory: Real, motion: Real) -> None:
+    def survey(self, values: dict[str, Real], rows: dict[int, Vector], motion: Real) -> None:
         """`rows` are those of the equations that run. `motion` is a further share of noise in a term with theta."""
         state, solver = self.state, self.solver
         youngest = min(self.noise.state.noise_count[equation] for equation in rows)
-        state.surveys = at_most(at_most(state.surveys + 1, memory), youngest + self.noise.WARM_UP)
+        state.surveys = at_most(at_most(state.surveys + 1, self.SURVEY_MEMORY), youngest + self.noise.WARM_UP)
         gain = 1 / state.surveys
         for i in sorted({signal for equation in rows for signal in self.paths[equation]}):
             bend = self.gate.state.rise_after[i] - self.gate.state.rise_before[i]

@@ -1,5 +1,7 @@
 """Says when learning has stopped, and withdraws trust from values that have outlived their memory unseen."""
 
+from pyref.families.equation.noise import Noise
+from pyref.families.equation.frozen import Frozen
 import math
 from dataclasses import dataclass
 from typing import Annotated
@@ -18,10 +20,11 @@ _LONGEST = 2**30  # samples
 class State:
     starved: Annotated[int, Stored("samples since the last update that was learnt from", learnt=True)]
     unexcited: Annotated[int, Stored("updates since a term was last above its noise", learnt=True)]
+    standing: Annotated[int, Stored("the status bits that hold until the next update", preset=True)]
 
 
 class Progress(EquationStage[Nothing, State]):
-    solver = Needs(Solver)
+    solver, noise, frozen = Needs(Solver), Needs(Noise), Needs(Frozen)
 
     LONGEST_COUNT = Constant(_LONGEST, "samples")
     PATIENCE = Constant(_PATIENCE, "updates without excitation")
@@ -36,7 +39,13 @@ class Progress(EquationStage[Nothing, State]):
         return max(math.ceil(samples), self.STALL) if samples < _LONGEST else None
 
     def fields(self) -> list[Field]:
-        return self.declared(starved=_LONGEST, unexcited=self.PATIENCE)
+        return self.declared(starved=_LONGEST, unexcited=self.PATIENCE, standing=sum(Status))
+
+    def reset(self) -> None:
+        self.take_stock()
+
+    def restored(self) -> None:
+        self.take_stock()
 
     def ready(self) -> bool:
         return not self.EXPIRY or self.state.starved < self.EXPIRY
@@ -45,9 +54,19 @@ class Progress(EquationStage[Nothing, State]):
         self.state.starved = 0
         self.state.unexcited = 0 if is_excited else min(self.state.unexcited + 1, self.PATIENCE)
 
+    def take_stock(self) -> None:
+        """After an update."""
+        conditions = {
+            Status.WARMING_UP: not all(map(self.noise.is_warm, range(self.model.outputs))),
+            Status.LOW_EXCITATION: self.state.unexcited >= self.PATIENCE,
+            Status.STALLED: not self.frozen.ready(),
+        }
+        self.state.standing = sum(int(bit) for bit, holds in conditions.items() if holds)
+
     def count_sample(self, is_due: bool) -> Status:
         """No update is due from a hold or a standstill."""
         state = self.state
         state.starved = min(state.starved + is_due, _LONGEST)
-        stalled = Status.STALLED if is_due and state.starved > self.STALL else Status.OK
-        return stalled | (Status.LOW_EXCITATION if state.unexcited >= self.PATIENCE else Status.OK)
+        return Status(state.standing) | (
+            Status.STALLED if is_due and state.starved > self.STALL else Status.OK
+        )

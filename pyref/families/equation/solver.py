@@ -50,7 +50,8 @@ class State:
 class Rotation(NamedTuple):
     row: int
     term: Real  # what was left of it
-    kept: Real  # of the row's information
+    loss: Real  # share of its past that the row forgets
+    kept: Real  # of its information
     cosine: Real
     sine: Real
     couplings: Vector
@@ -148,7 +149,7 @@ class Solver(EquationStage[Settings, State]):
         for j in range(i + 1, self.n + 1):
             x[j] = self.saturated(x[j] - x[i] * self.coupling(i, j))
 
-    def rotate(self, i: int, x: Vector, kept: Real) -> Rotation:
+    def rotate(self, i: int, x: Vector, loss: Real, kept: Real) -> Rotation:
         """Takes term i out of x, and works out what its row would learn."""
         square = x[i] * x[i]
         inverse_root = 1 / np.sqrt(kept + square)
@@ -166,16 +167,12 @@ class Solver(EquationStage[Settings, State]):
                 couplings.append(old + step)
                 carry = step - (couplings[-1] - old)
             x[j] = self.saturated(cosine * rest)
-        return Rotation(i, x[i], kept, cosine, sine, couplings, carry)
-
-    def share_kept(self, rotation: Rotation) -> Real:
-        before = self.state.information[rotation.row]
-        return rotation.kept / before if before > rotation.kept else self.core.ONE
+        return Rotation(i, x[i], loss, kept, cosine, sine, couplings, carry)
 
     def commit(self, rotation: Rotation, error: Real, equation: int) -> None:
         state, flush, i, cosine = self.state, self.core.flush, rotation.row, rotation.cosine
         if self.has_row(equation, i):
-            share = self.share_kept(rotation)
+            share = 1 - rotation.loss
             state.misfit[i] = flush(share * state.misfit[i] + error * error)
             state.updates[i] = share * state.updates[i] + 1
         state.information[i] = rotation.kept + rotation.term * rotation.term

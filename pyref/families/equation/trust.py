@@ -41,7 +41,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         shares, total, reach = self._shares(direction), self.core.ZERO, self.core.ZERO
         for i, share in enumerate(shares):
             if self._backing(i) > 0:
-                per_noise = self._bounded(share / np.sqrt(self._backing(i)))
+                per_noise = self._per_noise(i, share)
                 variance = at_least(self.solver.state.scatter[i], self.noise.MARGIN * self._row_noise(i))
                 part = self._bounded(per_noise * np.sqrt(variance))
                 total, reach = total + part * part, reach + per_noise * per_noise
@@ -55,17 +55,27 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         if not all(self._backing(i) > 0 for i in self.named_rows[index]):
             return False
         size = at_least(size, self.protection.LEAST_SIZE[index]) if index < self.n else size
-        uncertainty, misfit = deviation * deviation, self.core.ZERO
+        uncertainty = deviation * deviation
         for i, share in enumerate(self._shares(direction)):
             if self._backing(i) > 0:
-                drift, per_noise = self._drift(i, share), self._bounded(share / np.sqrt(self._backing(i)))
+                drift = self._drift(i, share)
                 uncertainty = uncertainty + drift * drift
-                if i in self.solver.varying_rows:  # a constant term has no noise
-                    behind = self._bounded(per_noise * self._lag(i))
-                    bias = self._bounded(per_noise * np.sqrt(self.solver.state.misfit[i]))
-                    uncertainty, misfit = uncertainty + behind * behind, misfit + bias * bias
+            if self._backing(i) > 0 and i in self.solver.varying_rows:
+                behind = self._bounded(self._per_noise(i, share) * self._lag(i))
+                uncertainty = uncertainty + behind * behind
         is_precise = np.sqrt(uncertainty) < self.TRUSTED_DEVIATION * size
-        return bool(is_precise and np.sqrt(misfit) < self.TRUSTED_MISFIT * size)
+        return bool(is_precise and self.misfit_along(direction) < self.TRUSTED_MISFIT * size)
+
+    def misfit_along(self, direction: Vector) -> Real:
+        """How far the quantity is off if all error is noise in the terms. A constant term has none."""
+        shares, total = self._shares(direction), self.core.ZERO
+        for i in (i for i in self.solver.varying_rows if self._backing(i) > 0):
+            bias = self._bounded(self._per_noise(i, shares[i]) * np.sqrt(self.solver.state.misfit[i]))
+            total = total + bias * bias
+        return np.sqrt(total)
+
+    def _per_noise(self, i: int, share: Real) -> Real:
+        return self._bounded(share / np.sqrt(self._backing(i)))
 
     def _shares(self, direction: Vector) -> Vector:
         """How far the quantity moves with each row's target."""

@@ -101,11 +101,8 @@ class EquationPipeline(Pipeline):
             self._survey(values, taken)
         if remaining == 0:
             status |= self.learning.learn(self.terms.due_rows())
-        status |= self.progress.count_sample(is_due)
-        status |= Status.OK if self.frozen.ready() else Status.STALLED
-        return (
-            status if all(map(self.noise.is_warm, range(self.model.outputs))) else status | Status.WARMING_UP
-        )
+            self.progress.take_stock()
+        return status | self.progress.count_sample(is_due)
 
     def _with_theta(self, values: dict[str, Real]) -> dict[str, Real]:
         return values | dict(zip(self.spec.parameter_names, self.parameters.state.theta, strict=True))
@@ -127,7 +124,8 @@ class EquationPipeline(Pipeline):
         return status, took
 
     def _survey(self, values: dict[str, Real], equations: list[Equation]) -> None:
-        if self.frozen.ready():
-            rows = {each.index: self.terms.row(each) for each in equations}
-            memory, motion = self.learning.noise_memory(), self.rpem.motion() if self.rpem else self.core.ZERO
-            self.floor.survey(self._with_theta(values), rows, memory, motion)
+        rows = {each.index: self.terms.row(each) for each in equations}
+        if self.floor.is_due(rows) and self.frozen.ready():
+            self.floor.survey(
+                self._with_theta(values), rows, self.rpem.motion() if self.rpem else self.core.ZERO
+            )

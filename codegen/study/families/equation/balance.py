@@ -1,5 +1,6 @@
 """An equation's filtered terms, as its own module computes them from a log."""
 
+from pyref.families.equation.protection import Protection
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ def shortest_memory(spec: EquationSpec) -> float:
 
 def parameter_sizes(spec: EquationSpec, theta: Array) -> Array:
     """What an error is measured against: the parameter, or more where it has a tolerance."""
-    sizes: Array = np.maximum(np.abs(theta), spec.pipeline.every(Trust)[0].LEAST_SIZE)
+    sizes: Array = np.maximum(np.abs(theta), spec.pipeline.every(Protection)[0].LEAST_SIZE)
     return sizes
 
 
@@ -55,7 +56,9 @@ def balance(module: Estimator, signals: Array) -> Balance:
         trace = module._replay(script[start : start + _CHUNK], layout.itemsize)
         filtered.append(trace.states.view(layout)["filtered"].reshape(len(trace.status), -1).astype(float))
         status.append(trace.status)
-    places = [[-1 if at is None else at for at in row] for row in spec.pipeline.every(Terms)[0].columns]
+    places = [
+        [-1 if at is None else at for at in each.columns] for each in spec.pipeline.every(Terms)[0].equations
+    ]
     rows = np.pad(np.concatenate(filtered), ((0, 0), (0, 1)))[:, places]
     return Balance(rows[:, :, :-1], rows[:, :, -1], np.concatenate(status))
 
