@@ -35,7 +35,7 @@ class Notation(ABC):
     code_keys: ClassVar[tuple[Key, ...]] = (UNROLL,)
 
     def __init__(self, kinds: Mapping[str, Kind]) -> None:
-        self.kinds = kinds
+        self.kinds = dict(sorted(kinds.items(), key=lambda named: not named[1].recommended))
 
     @abstractmethod
     def claims(self, tables: Mapping[str, Any]) -> bool:

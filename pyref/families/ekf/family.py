@@ -37,6 +37,7 @@ KINDS = {
         refused=(*REASONS, "radius"),
         pipeline=FilterPipeline,
         models=LINEAR_MODELS,
+        recommended=True,
     ),
 }
 

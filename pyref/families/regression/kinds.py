@@ -85,6 +85,7 @@ KINDS = {
         "least squares that shrugs off sensor faults",
         _least_squares(Robust, Edges, StandIns),
         defaults={"forgetting_start": starting_at(0.9), "fill_first": True},
+        recommended=True,
     ),
     "rls": _kind("recursive least squares", _least_squares(GivenWeights), several_outputs=True),
     "kalman": _kind(
