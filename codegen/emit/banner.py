@@ -7,8 +7,8 @@ from pyref.spec.text import to_toml
 from pyref.version import __version__
 
 GENERATOR = f"estigen {__version__}"
-# A space goes between the two characters of what opens or closes a comment, a trigraph or a stamp.
-_PAIRS = re.compile(r"[(/](?=\*)|\*(?=[)/])|/(?=/)|\?(?=\?)|estigen:(?=[0-9a-f]{16})")
+# A space goes between the two characters of what opens or closes a comment, a trigraph, a stamp or a spec.
+_PAIRS = re.compile(r"[(/](?=\*)|\*(?=[)/])|/(?=/)|\?(?=\?)|estigen:(?=[0-9a-f]{16})|^[ *]*BEGIN(?= SPEC)")
 
 
 def licence_comment(spec: Spec, opening: str = "/*", closing: str = "*/") -> str:

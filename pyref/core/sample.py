@@ -21,6 +21,7 @@ class Member:
     is_array: bool = False
     is_users: bool = False  # the user chose its name, which may need another spelling
     unit: str = ""
+    role: str = ""  # a longer name, for the variable that an example passes
 
     @property
     def length(self) -> int | None:

@@ -1,5 +1,5 @@
 """IEC 61131-3 function blocks.
 
-`library` turns the trap-safe C into `units`, through `c_subset` and `translate`. `text`, `scl` and `plcopen`
-write those units.
+`library` turns the trap-safe C into `units`, through `c_subset`, `block` and `translate`. `text`, `scl` and
+`plcopen` write those units.
 """

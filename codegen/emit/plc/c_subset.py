@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from pycparser import c_ast, c_generator, c_parser
@@ -61,6 +62,10 @@ class Function:
     def short_name(self) -> str:
         return self.name.removeprefix(f"{PREFIX}_")
 
+    @cached_property
+    def names(self) -> set[str]:
+        return names_read(*self.statements, self.returned)
+
     @property
     def has_effects(self) -> bool:
         return any(p.by_reference and not p.constant for p in self.parameters)
@@ -71,6 +76,37 @@ class Source:
     functions: dict[str, Function]
     notes: list[Note]
     structures: dict[str, list[tuple[Declared, str]]]  # each member, and the comment beside it
+    _called: dict[str, set[str]] = field(default_factory=dict)
+
+    def called_by(self, name: str) -> set[str]:
+        """The functions that can run while this one does."""
+        if name not in self._called:
+            direct = self.functions[name].names & self.functions.keys()
+            self._called[name] = direct.union(*map(self.called_by, direct))
+        return self._called[name]
+
+    def is_shared(self, name: str) -> bool:
+        return sum(name in function.names for function in self.functions.values()) > 1
+
+    def in_parts(self, function: Function, count: int) -> list[Function]:
+        """Runs of its statements of about equal weight. A comment stays with what it describes."""
+        parts: list[list[Node]] = [[]]
+        weight, share = 0, len([*walk(*function.statements)]) / count
+        for node in function.statements:
+            note = self.note(node)
+            if weight >= share * len(parts) and not self.note(parts[-1][-1]) and not (note and note.trailing):
+                parts.append([])
+            parts[-1].append(node)
+            weight += len([*walk(node)])
+        return [
+            replace(
+                function,
+                doc=f"{function.doc} Part {number} of {len(parts)}.".strip(),
+                statements=tuple(part),
+                returned=function.returned if number == len(parts) else None,
+            )
+            for number, part in enumerate(parts, 1)
+        ]
 
     def note(self, node: Node) -> Note | None:
         """The comment or blank line that a statement stands for."""

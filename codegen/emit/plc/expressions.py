@@ -8,14 +8,16 @@ from typing import TypeAlias
 from pycparser import c_ast
 
 from codegen.emit.plc import values
-from codegen.emit.plc.c_subset import PREFIX, Function, Node, Source, SubsetError, names_read, walk
+from codegen.emit.plc.c_subset import PREFIX, Function, Node, Source, SubsetError, walk
+from codegen.emit.plc.steps import Steps
 from codegen.emit.plc.units import BOOL, DINT, WORD, Type, Unit, Variable
 from codegen.emit.plc.values import Value
+from codegen.emit.plc.workspace import Workspace
 
 Scope: TypeAlias = ChainMap[str, Value]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Module:
     """What the units of one block share. The keys are C's names."""
 
@@ -24,7 +26,20 @@ class Module:
     source: Source
     constants: dict[str, Variable]
     fields: dict[str, Variable]
-    functions: dict[str, Unit] = field(default_factory=dict)  # those translated so far
+    pins: tuple[str, ...] = ()
+    functions: dict[str, Unit] = field(default_factory=dict)  # those of scalars, as translated so far
+    steps: Steps = field(default_factory=Steps)
+
+    def __post_init__(self) -> None:
+        self.work = Workspace(self.source, [self.name, *self.pins])
+
+    @property
+    def shared(self) -> list[Variable]:
+        """What the block owns, and lends to its steps."""
+        return [
+            Variable("state", Type(f"{self.name}_State"), "all that has been learnt"),
+            Variable(self.work.name, Type(f"{self.name}_Work"), "working space"),
+        ]
 
     def type_of(self, c_type: str, length: int | None = None) -> Type:
         real = "float" if self.real.base == "REAL" else "double"
@@ -34,26 +49,21 @@ class Module:
         return Type(known[c_type].base, length)
 
     def is_pure(self, function: Function) -> bool:
-        """Whether it can be an ST function. matiec's take no array, and TIA Portal's hold no table."""
+        """Whether it needs nothing but its scalar arguments."""
         scalar = not any(parameter.by_reference for parameter in function.parameters)
         return scalar and function.returned is not None and not self._needs_table(function)
 
     def _needs_table(self, function: Function) -> bool:
-        names, functions = names_read(*function.statements, function.returned), self.source.functions
+        names, functions = function.names, self.source.functions
         if any(self.constants[name].type.length for name in names & self.constants.keys()):
             return True
         return any(self._needs_table(functions[name]) for name in names & functions.keys())
 
 
 class Expressions(ABC):
-    def __init__(self, module: Module, may_call: bool = True) -> None:
+    def __init__(self, module: Module, may_call: bool) -> None:
         self.module = module
         self._may_call = may_call  # otherwise even a function of scalars is written out
-        self._used_constants: set[str] = set()
-
-    @property
-    def constants(self) -> list[Variable]:
-        return [variable for name, variable in self.module.constants.items() if name in self._used_constants]
 
     @abstractmethod
     def computed_first(self, node: Node, scope: Scope) -> Value:
@@ -114,8 +124,8 @@ class Expressions(ABC):
     def stays_a_call(self, function: Function) -> bool:
         return self._may_call and self.module.is_pure(function)
 
-    def is_written_out(self, node: Node) -> bool:
-        """Whether the node is a call whose statements take its place."""
+    def is_procedure(self, node: Node) -> bool:
+        """Whether the node is a call that becomes a step, or whose statements take its place."""
         function = isinstance(node, c_ast.FuncCall) and self.module.source.functions.get(node.name.name)
         if not function or self.stays_a_call(function):
             return False
@@ -141,8 +151,9 @@ class Expressions(ABC):
             return Value(node.name.upper(), BOOL, constant=True)
         if node.name not in self.module.constants:
             raise SubsetError("an unknown name", node)
-        self._used_constants.add(node.name)
         constant = self.module.constants[node.name]
+        if constant.type.length:
+            return self.module.work.copy_of(constant)
         number = int(str(constant.initial)) if constant.type == DINT else None
         return Value(constant.name, constant.type, constant=True, number=number)
 
@@ -160,7 +171,7 @@ class Expressions(ABC):
         name, real = node.name.name, self.module.real
         if name == "SQRT" or (name == "ABS" and compared):
             return Value(f"{name}({self.typed(node.args.exprs[0], scope, real).text})", real)
-        if self.is_written_out(node):
+        if self.is_procedure(node):
             return self.computed_first(node, scope)
         function, given = self.callee(node)
         if not self.stays_a_call(function):

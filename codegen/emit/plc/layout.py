@@ -21,6 +21,20 @@ def comment(text: str) -> str:
     return f"(* {inert(text)} *)"
 
 
+def names_in(lines: Iterable[str]) -> set[str]:
+    """The words of the code, and each `structure.field`."""
+    code = re.sub(r"\(\*.*?\*\)", "", "\n".join(lines))
+    return {*re.findall(r"(?<![.\w])\w+", code), *re.findall(r"\w+\.\w+", code)}
+
+
+def for_each(counter: str, length: int, *statements: str) -> list[str]:
+    """Statements for each element of an array, with {} for its index."""
+    if length == 1:
+        return [statement.format(0) for statement in statements]
+    body = (INDENT + statement.format(counter) for statement in statements)
+    return [f"FOR {counter} := 0 TO {length - 1} DO", *body, "END_FOR;"]
+
+
 def tidied(lines: Iterable[str]) -> list[str]:
     """Without blank lines that are doubled, at the edge of a branch, or under a comment."""
     kept: list[str] = []

@@ -1,16 +1,15 @@
 """From a spec to the block, the functions that it calls, its self-test and an example."""
 
-from collections import ChainMap
 from dataclasses import replace
 from decimal import Decimal
 
 from codegen.emit.options import UnsuitableTargetError
 from codegen.emit.plc import c_subset, pins
+from codegen.emit.plc.block import translated
 from codegen.emit.plc.c_subset import PREFIX
 from codegen.emit.plc.expressions import Module
 from codegen.emit.plc.names import camel, is_reserved
 from codegen.emit.plc.selftest import selftest_units
-from codegen.emit.plc.translate import Translator
 from codegen.emit.plc.units import BOOL, DINT, WORD, Library, Section, Structure, Type, Unit, Variable
 from codegen.emit.plc.values import Value
 from codegen.emit.plc.wide_numbers import SCALE_NAME
@@ -32,9 +31,9 @@ def library(spec: Spec) -> Library:
     module = _module(spec)
     state_type = pins.state_variable(spec).type.base
     state = Structure(state_type, f"All that {spec.name} has learnt.", [*module.fields.values()])
-    block = _block(spec, module)
-    units = [*module.functions.values(), block, *selftest_units(spec)]
-    result = Library(state, units, _example(spec), _time_literal(spec.sample_time or _DEFAULT_CYCLE))
+    structures, units = _block(spec, module)
+    cycle = _time_literal(spec.sample_time or _DEFAULT_CYCLE)
+    result = Library([state, *structures], [*units, *selftest_units(spec)], _example(spec), cycle)
     _check_clashes(spec, result)
     return result
 
@@ -50,8 +49,9 @@ def _check_guards(spec: Spec) -> None:
 
 def _check_clashes(spec: Spec, result: Library) -> None:
     units = [*result.units, result.example]
-    global_names = {name.lower() for name in (result.state.name, *(unit.name for unit in units))}
-    variables = [*result.state.fields, *(variable for unit in units for variable in unit.variables)]
+    global_names = {name.lower() for name in (*(s.name for s in result.structures), *(u.name for u in units))}
+    variables = [field for structure in result.structures for field in structure.fields]
+    variables += [variable for unit in units for variable in unit.variables]
     for name in (*(variable.name for variable in variables), *_OTHER_NAMES):
         if name.lower() in global_names:
             raise _bad_name(spec, f"clashes with the block's own {name}, as Structured Text ignores case")
@@ -72,18 +72,8 @@ def _module(spec: Spec) -> Module:
     model, upper = spec.model, PREFIX.upper()
     constants = {
         f"{upper}_N": Variable("N_PARAMETERS", DINT, "length of Theta", str(spec.n)),
-        f"{upper}_INPUTS": Variable(
-            "N_INPUTS",
-            DINT,
-            "how many signals" if not spec.pipeline.sample.predicts else "length of U",
-            str(model.inputs),
-        ),
-        f"{upper}_OUTPUTS": Variable(
-            "N_OUTPUTS",
-            DINT,
-            "how many equations" if not spec.pipeline.sample.predicts else "length of Y",
-            str(model.outputs),
-        ),
+        f"{upper}_INPUTS": Variable("N_INPUTS", DINT, "how many signals the model reads", str(model.inputs)),
+        f"{upper}_OUTPUTS": Variable("N_OUTPUTS", DINT, "how many residuals it has", str(model.outputs)),
         f"{upper}_QUANTITIES": Variable(
             "N_QUANTITIES", DINT, "how many there are", str(len(spec.quantities))
         ),
@@ -96,7 +86,7 @@ def _module(spec: Spec) -> Module:
     for key, constant in constants.items():
         if constant.name.lower() in pin_names:
             constants[key] = replace(constant, name=f"OWN_{constant.name}")
-    return Module(spec.name, pins.real_type(spec), source, constants, pins.state(spec))
+    return Module(spec.name, pins.real_type(spec), source, constants, pins.state(spec), tuple(pin_names))
 
 
 def _constant(spec: Spec, constant: NamedNumber) -> Variable:
@@ -112,7 +102,7 @@ def _constant(spec: Spec, constant: NamedNumber) -> Variable:
     return Variable(name, pins.real_type(spec), constant.doc, pins.literal(spec, value))
 
 
-def _block(spec: Spec, module: Module) -> Unit:
+def _block(spec: Spec, module: Module) -> tuple[list[Structure], list[Unit]]:
     inputs, outputs = pins.inputs(spec), pins.outputs(spec)
     kept = [
         pins.state_variable(spec),
@@ -121,37 +111,23 @@ def _block(spec: Spec, module: Module) -> Unit:
     ]
     # Outputs do not count as variables, so that no working value ever shows on one.
     known = {pin.name: Value(pin.name, pin.type, variable=pin in inputs) for pin in inputs + outputs + kept}
-    scan = module.source.functions["scan"]
-    translator = Translator(module, scan, known)
     # The C goes by number, as a user's name could be one of its own.
     known |= {f"quantity_pin_{at}": known.pop(pin.name) for at, pin in enumerate(pins.quantity_pins(spec))}
-    if not spec.pipeline.sample.predicts:
-        known |= {f"signal_pin_{at}": known.pop(pin.name) for at, pin in enumerate(pins.sample_pins(spec))}
-    translator.statements(scan.statements, ChainMap(known | {"self": known["state"]}))
-    # matiec cannot compile an array in VAR_TEMP, and a small PLC's stack could not hold a large one.
-    arrays = [replace(v, doc=v.doc or "working space") for v in translator.locals.variables if v.type.length]
-    sections = {
-        Section.INPUT: inputs,
-        Section.OUTPUT: outputs,
-        Section.CONSTANT: translator.constants,
-        Section.STATIC: kept + arrays,
-        Section.TEMPORARY: [variable for variable in translator.locals.variables if not variable.type.length],
-    }
+    known |= {f"sample_pin_{at}": known.pop(pin.name) for at, pin in enumerate(pins.sample_pins(spec))}
+    sections = {Section.INPUT: inputs, Section.OUTPUT: outputs, Section.STATIC: kept}
     doc = render("plc/block.txt.j2", {"spec": spec}).strip()
-    return Unit("FUNCTION_BLOCK", spec.name, doc, sections, translator.body)
+    interface = Unit("FUNCTION_BLOCK", spec.name, doc, sections, [])
+    return translated(module, interface, known | {"self": known["state"]})
 
 
 def _example(spec: Spec) -> Unit:
-    names = {
-        "U": "plantInputs" if spec.model.kind != "regression" else "regressor",
-        "Y": "measured",
-        "Z": "instruments",
-    }
     own = ["online", "selfTest", "startAgain", "plantIdle", "i"]
-    if not spec.pipeline.sample.predicts:
-        spelt = pins.spelt(spec, (pin.name for pin in pins.sample_pins(spec)), own)
-        names = {name: spelling.value for name, spelling in spelt.items()}
-    signals = {pin.name: replace(pin, name=names[pin.name]) for pin in pins.sample_pins(spec)}
+    wanted = {
+        pin.name: camel(member.role) if member.role else pin.name
+        for member, pin in zip(spec.pipeline.sample.members, pins.sample_pins(spec), strict=True)
+    }
+    spelt = pins.spelt(spec, wanted.values(), own)
+    signals = {pin.name: replace(pin, name=spelt[wanted[pin.name]].value) for pin in pins.sample_pins(spec)}
     own += [signal.name for signal in signals.values()]
     read = pins.quantity_spellings(spec)
     # Where there are quantities, they are what the program wants.
@@ -165,7 +141,7 @@ def _example(spec: Spec) -> Unit:
             Variable("startAgain", BOOL, "set it after a change of plant"),
             Variable("plantIdle", BOOL, "set it while there is nothing to learn"),
             *(Variable(name, pins.real_type(spec)) for name in (*parameters, *copies.values())),
-            *[Variable("i", DINT)] * any(signal.type.length for signal in signals.values()),
+            *[Variable("i", DINT)] * any((signal.type.length or 0) > 1 for signal in signals.values()),
         ],
     }
     body = render(

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 
+from codegen.emit.plc.c_subset import PREFIX
 from codegen.emit.plc.units import Type, Variable
 
 _TYPES = """
@@ -67,6 +68,26 @@ def camel(name: str) -> str:
     return words[0].lower() + words[1:]
 
 
+def qualified(name: str, function: str) -> str:
+    """The function's words and then the name's, none of them twice."""
+    return "_".join(dict.fromkeys(f"{function.removeprefix(f'{PREFIX}_')}_{name}".split("_")))
+
+
+def candidates(name: str, function: str) -> Iterator[str]:
+    """What a C function's variable may be called, the best first."""
+    yield camel(name)
+    if name in _COUNTERS:
+        yield from _COUNTERS
+    longer = camel(qualified(name, function))
+    yield longer
+    yield from (f"{longer}{number}" for number in count(2))
+
+
+def first_free(names: Iterable[str], taken: set[str]) -> str:
+    """`taken` is in lower case."""
+    return next(name for name in names if name.lower() not in taken and not is_reserved(name))
+
+
 class Locals:
     """The variables of one unit. ST has no inner scopes, so C variables that never meet share a name."""
 
@@ -87,21 +108,12 @@ class Locals:
 
     def allocate(self, name: str, type_: Type, function: str) -> str:
         """A variable that nothing else uses until the present scope ends."""
-        candidates = self._candidates(name, function)
-        chosen = next(candidate for candidate in candidates if self._is_free(candidate, type_))
+        chosen = next(each for each in candidates(name, function) if self._is_free(each, type_))
         self._scopes[-1].add(chosen.lower())
         return self._declared.setdefault(chosen.lower(), Variable(chosen, type_)).name
 
     def describe(self, name: str, doc: str) -> None:
         self._declared[name.lower()] = replace(self._declared[name.lower()], doc=doc)
-
-    def _candidates(self, name: str, function: str) -> Iterator[str]:
-        yield camel(name)
-        if name in _COUNTERS:
-            yield from _COUNTERS
-        qualified = camel(name if name.startswith(f"{function}_") else f"{function}_{name}")
-        yield qualified
-        yield from (f"{qualified}{number}" for number in count(2))
 
     def _is_free(self, name: str, type_: Type) -> bool:
         key = name.lower()

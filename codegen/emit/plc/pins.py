@@ -73,7 +73,7 @@ def outputs(spec: Spec) -> list[Variable]:
         Variable(
             "Residual", _per_output(spec), f"{spec.pipeline.sample.residual_meaning}; 0 for a bad sample"
         ),
-        Variable("Valid", BOOL, "enabled, and no error"),
+        Variable("Valid", BOOL, "this call took a good sample; TRUE even while no value is trusted"),
         Variable(
             "Error", BOOL, "a bad sample" + " or bad tuning" * bool(spec.pipeline.knob) + " in this call"
         ),

@@ -3,6 +3,7 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from codegen.emit.banner import licence_comment
 from codegen.emit.plc.layout import inert, paragraphs, wrapped
 from codegen.emit.plc.text import banner
 from codegen.emit.plc.units import BOOL, DINT, REAL_TYPES, WORD, Library, Section, Type, Unit, Variable
@@ -19,6 +20,7 @@ _UNIT_TYPES = {"FUNCTION": "function", "FUNCTION_BLOCK": "functionBlock", "PROGR
 _SECTIONS: dict[Section, tuple[str, dict[str, str]]] = {
     Section.INPUT: ("inputVars", {}),
     Section.OUTPUT: ("outputVars", {}),
+    Section.IN_OUT: ("inOutVars", {}),
     Section.CONSTANT: ("localVars", {"constant": "true"}),
     Section.RETAINED: ("localVars", {"persistent": "true"}),  # TwinCAT cannot RETAIN a whole block
     Section.STATIC: ("localVars", {}),
@@ -30,16 +32,25 @@ def project_xml(spec: Spec, library: Library, example: bool) -> str:
     project = Element("project", xmlns=_NAMESPACE)
     _headers(project, spec)
     types = SubElement(project, "types")
-    state = SubElement(SubElement(types, "dataTypes"), "dataType", name=library.state.name)
-    _variables(SubElement(SubElement(state, "baseType"), "struct"), library.state.fields)
-    _text(state, "documentation", library.state.doc)
+    structures = SubElement(types, "dataTypes")
+    for structure in library.structures:
+        element = SubElement(structures, "dataType", name=structure.name)
+        _variables(SubElement(SubElement(element, "baseType"), "struct"), structure.fields)
+        _text(element, "documentation", structure.doc)
     units = SubElement(types, "pous")
     for unit in [*library.units, *[library.example] * example]:
         # An import keeps nothing that is outside a unit, so the spec opens the block's own code.
         _unit(units, unit, [*banner(spec, stamp=False), ""] if unit.name == spec.name else [])
     SubElement(SubElement(project, "instances"), "configurations")
     indent(project)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(project, "unicode")}\n<!-- {STAMP} -->\n'
+    head = '<?xml version="1.0" encoding="utf-8"?>\n' + _licence(spec)
+    return f"{head}{tostring(project, 'unicode')}\n<!-- {STAMP} -->\n"
+
+
+def _licence(spec: Spec) -> str:
+    """A comment of XML may not hold two hyphens in a row."""
+    lines = re.sub("-(?=-)", "- ", licence_comment(spec, "", ""))
+    return f"<!--{lines.rstrip()}\n-->\n" if lines else ""
 
 
 def _headers(project: Element, spec: Spec) -> None:

@@ -13,9 +13,10 @@ _TOKEN = re.compile(r"\(\*.*?\*\)|\w+#[\w#.+-]+|\.\w+|\w+|, |.")
 
 
 def library_scl(spec: Spec, library: Library) -> str:
-    state = library.state
-    lines = [*banner(spec), "", f'TYPE "{state.name}"', "VERSION : 0.1", _remark(state.doc), "STRUCT"]
-    lines += [*declarations(state.fields, _remark), "END_STRUCT;", "END_TYPE"]
+    lines = banner(spec)
+    for structure in library.structures:
+        lines += ["", f'TYPE "{structure.name}"', "VERSION : 0.1", _remark(structure.doc), "STRUCT"]
+        lines += [*declarations(structure.fields, _remark), "END_STRUCT;", "END_TYPE"]
     for unit in library.units:
         lines += ["", *_unit(unit, library)]
     return _file(lines)
@@ -25,7 +26,7 @@ def example_scl(spec: Spec, library: Library) -> str:
     """TIA Portal has no programs: a cyclic interrupt OB calls a function block."""
     doc = (
         f"How to call {spec.name}. Call it from a cyclic interrupt OB, whose cycle is the sample time. "
-        f"It takes four levels of calls: this block, the self-test, {spec.name} and a function."
+        f"It takes up to six levels of calls: this block, the self-test, {spec.name} and three of functions."
     )
     example = replace(library.example, keyword="FUNCTION_BLOCK", doc=doc)
     return _file([*banner(spec, with_spec=False), "", *_unit(example, library)])
@@ -43,7 +44,10 @@ def _unit(unit: Unit, library: Library) -> Iterator[str]:
     yield f'{unit.keyword} "{unit.name}"' + (f" : {unit.result}" if unit.result else "")
     yield from ("{ S7_Optimized_Access := 'TRUE' }", "VERSION : 0.1")
     yield from paragraphs(unit.doc, "// ", "// ") if unit.doc else ()
-    own_types = {library.state.name, *(other.name for other in library.units)}
+    own_types = {
+        *(structure.name for structure in library.structures),
+        *(other.name for other in library.units),
+    }
     sections: dict[Section, list[Variable]] = {section: [] for section in Section}
     for section, variables in unit.declarations:
         for variable in variables:
@@ -72,7 +76,7 @@ def _statement(line: str, unit: Unit, library: Library) -> str:
     for match in _TOKEN.finditer(line):
         token = match[0]
         if token in ("(", "["):
-            inputs = functions[previous].sections[Section.INPUT] if previous in functions else []
+            inputs = functions[previous].parameters if previous in functions else []
             brackets.append([variable.name for variable in inputs])
         elif token in (")", "]"):
             brackets.pop()

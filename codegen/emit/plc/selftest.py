@@ -6,6 +6,7 @@ Standard ST cannot read a number's bits, so the checksum takes each number apart
 import math
 
 from codegen.emit.plc import pins
+from codegen.emit.plc.layout import names_in
 from codegen.emit.plc.units import BOOL, DINT, Section, Type, Unit, Variable
 from codegen.emit.render.engine import render
 from pyref.core.selftest import FloatSelfTest
@@ -81,10 +82,10 @@ def _block(spec: Spec) -> Unit:
             Variable("lastExecute", BOOL, "to find the rising edge"),
             *(Variable(name, DINT) for name in ("sample", "seed", "checksum")),
         ],
-        Section.TEMPORARY: [Variable("i", DINT)],
     }
     variables = {"spec": spec, "selftest": selftest, "real": real, "pins": pins.sample_pins(spec)}
     body = render("plc/selftest.st.j2", variables | {"quantities": pins.quantity_spellings(spec).values()})
+    sections[Section.TEMPORARY] = [Variable("i", DINT)] * ("i" in names_in([body]))
     doc = (
         f"Confirms that this PLC computes {spec.name} with the same bits as estigen's reference.\n"
         f"Call it in every cycle. It takes one sample in each, and is done after {steps}."

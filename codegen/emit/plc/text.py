@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from codegen.emit.banner import licence_comment
 from codegen.emit.plc.layout import INDENT, WIDTH, comment, paragraphs, wrapped
-from codegen.emit.plc.units import Library, Unit, Variable
+from codegen.emit.plc.units import Library, Structure, Unit, Variable
 from codegen.emit.plc.wide_numbers import without_wide_literals
 from codegen.emit.render.engine import render
 from codegen.emit.stamp import STAMP
@@ -33,10 +33,9 @@ def declarations(variables: list[Variable], remark: Callable[[str], str] = comme
 
 
 def library_text(spec: Spec, library: Library) -> str:
-    state = library.state
-    fields = (INDENT + line for line in declarations(state.fields))
-    lines = [*banner(spec), "", comment(state.doc), "TYPE", f"{INDENT}{state.name} : STRUCT", *fields]
-    lines += [f"{INDENT}END_STRUCT;", "END_TYPE"]
+    lines = banner(spec)
+    for structure in library.structures:
+        lines += ["", *structure_lines(structure)]
     for unit in library.units:
         lines += ["", *unit_lines(without_wide_literals(spec, unit))]
     return "\n".join(lines) + "\n"
@@ -51,6 +50,12 @@ def _initial(variable: Variable) -> str:
     if isinstance(variable.initial, tuple):
         return f" := [{', '.join(variable.initial)}]"
     return f" := {variable.initial}" if variable.initial else ""
+
+
+def structure_lines(structure: Structure) -> Iterator[str]:
+    yield from (comment(structure.doc), "TYPE", f"{INDENT}{structure.name} : STRUCT")
+    yield from (INDENT + line for line in declarations(structure.fields))
+    yield from (f"{INDENT}END_STRUCT;", "END_TYPE")
 
 
 def unit_lines(unit: Unit) -> Iterator[str]:

@@ -34,6 +34,7 @@ class Section(Enum):
 
     INPUT = "VAR_INPUT"
     OUTPUT = "VAR_OUTPUT"
+    IN_OUT = "VAR_IN_OUT"
     RETAINED = "VAR RETAIN"
     STATIC = "VAR"
     TEMPORARY = "VAR_TEMP"
@@ -56,6 +57,11 @@ class Unit:
         return [(section, self.sections[section]) for section in Section if self.sections.get(section)]
 
     @property
+    def parameters(self) -> list[Variable]:
+        """In the order of a call's arguments."""
+        return [*self.sections.get(Section.INPUT, ()), *self.sections.get(Section.IN_OUT, ())]
+
+    @property
     def variables(self) -> list[Variable]:
         return [variable for _, variables in self.declarations for variable in variables]
 
@@ -71,7 +77,7 @@ class Structure:
 class Library:
     """All that is generated for one spec."""
 
-    state: Structure
+    structures: list[Structure]
     units: list[Unit]  # each after those that it calls
     example: Unit
     cycle: str  # of the example's task, as a TIME literal

@@ -24,7 +24,7 @@ class Value:
     constant: bool = False
     variable: bool = False  # a whole variable, and no part of the state
     number: int | None = None  # of a constant integer
-    members: "dict[str, Value] | None" = None  # of a local structure, each a variable of its own
+    members: "dict[str, Value] | None" = None  # of a local structure, each in the working space
     member: bool = False  # one of those
 
     @property
@@ -43,6 +43,9 @@ class Value:
 COMPARISONS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "==": "=", "!=": "<>"}
 _LOGIC = {"&&": ("AND", BOOL), "||": ("OR", BOOL), "&": ("AND", WORD), "|": ("OR", WORD)}
 _ARITHMETIC = {"+": "+", "-": "-", "*": "*", "/": "/", "%": "MOD"}
+
+
+TRUE, FALSE = (Value(word, BOOL, constant=True) for word in ("TRUE", "FALSE"))
 
 
 def integer(number: int) -> Value:
@@ -72,6 +75,8 @@ def negated(value: Value) -> Value:
 
 
 def inverted(value: Value) -> Value:
+    if value in (TRUE, FALSE):
+        return FALSE if value == TRUE else TRUE
     if value.binding == Binding.LOGIC:
         # STruC++ makes an int of two comparisons that AND or OR joins, and has no NOT for an int.
         return Value(f"({value.text}) = FALSE", BOOL, Binding.COMPARISON)
@@ -83,6 +88,13 @@ def combined(operator: str, left: Value, right: Value) -> Value | None:
     left, right = converted(left, right.type) or left, converted(right, left.type) or right
     if left.type != right.type or left.type.length:
         return None
+    if operator in COMPARISONS and left.number is not None and right.number is not None:
+        a, b = left.number, right.number
+        holds = {"<": a < b, "<=": a <= b, ">": a > b, ">=": a >= b, "==": a == b, "!=": a != b}
+        return TRUE if holds[operator] else FALSE
+    if operator in ("&&", "||") and (left in (TRUE, FALSE) or right in (TRUE, FALSE)):
+        known, other = (left, right) if left in (TRUE, FALSE) else (right, left)
+        return other if (known == TRUE) == (operator == "&&") else known
     if operator in _LOGIC:
         word, type_ = _LOGIC[operator]
         chained = left.binding == Binding.LOGIC and not re.search(rf" (?!{word})(AND|OR) ", left.text)

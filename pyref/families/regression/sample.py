@@ -19,8 +19,14 @@ class Arrays(SampleLayout):
         readings = dict.fromkeys(numbered("y", model.outputs), "measured output; NaN for a lost reading")
         members = (
             self._inputs(),
-            Member("y", "the measured output" + "s" * several, readings, several),
-            Member("z", "the instruments", {f"z{i + 1}": "instrument" for i in range(instruments)}, True),
+            Member("y", "the measured output" + "s" * several, readings, several, role="measured"),
+            Member(
+                "z",
+                "the instruments",
+                {f"z{i + 1}": "instrument" for i in range(instruments)},
+                True,
+                role="instruments",
+            ),
         )
         self.members = tuple(member for member in members if member.elements)
 
@@ -35,7 +41,8 @@ class Arrays(SampleLayout):
         model, several = self._model, self._model.outputs > 1
         if model.dynamic:
             inputs = dict.fromkeys(numbered("u", model.inputs), "input of the plant")
-            return Member("u", "the plant's inputs", inputs, True)
+            return Member("u", "the plant's inputs", inputs, True, role="plant_inputs")
         stems = [f"x{output + 1}_" for output in range(model.outputs)] if several else ["x"]
         regressors = {f"{stem}{i + 1}": "regressor" for stem in stems for i in range(model.regressors)}
-        return Member("u", "the regressors, row by row" if several else "the regressor", regressors, True)
+        doc = "the regressors, row by row" if several else "the regressor"
+        return Member("u", doc, regressors, True, role="regressor")

@@ -157,3 +157,36 @@ def test_refused_declarations(declaration):
 def test_endless_nesting_is_bad_input(body):
     with pytest.raises(EstigenError, match="nested too deeply"):
         run(body)
+
+
+LENDING = """
+TYPE Pair : STRUCT v : ARRAY[0..1] OF DINT; END_STRUCT; END_TYPE
+FUNCTION Moved : DINT
+VAR_INPUT amount : DINT; END_VAR VAR_IN_OUT source : Pair; sink : Pair; END_VAR
+source.v[0] := source.v[0] - amount; sink.v[1] := sink.v[1] + amount; Moved := sink.v[1];
+END_FUNCTION
+FUNCTION_BLOCK Probe VAR_INPUT given : Pair; END_VAR VAR a : Pair; b : Pair; total : DINT; END_VAR
+%s
+END_FUNCTION_BLOCK"""
+
+
+def test_a_function_changes_the_structures_that_it_is_lent():
+    body = "total := Moved(2, a, b); total := Moved(sink := b, source := a, amount := 3);"
+    program = Program(LENDING % body, "probe.st")
+    block = program.new("Probe")
+    program.call("Probe", block)
+    assert (block["A"]["V"], block["B"]["V"], block["TOTAL"]) == ([-5, 0], [0, 5], 5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "why"),
+    [
+        ("1, a, a", "passed twice"),
+        ("1, a, given", "can be written"),
+        ("amount := 1, source := a", "can be written"),
+        ("1, a, total", "DINT where PAIR is needed"),
+    ],
+)
+def test_a_doubtful_var_in_out_is_refused(arguments, why):
+    with pytest.raises(EstigenError, match=why):
+        Program(LENDING % f"total := Moved({arguments});", "probe.st")

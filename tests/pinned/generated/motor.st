@@ -39,7 +39,7 @@
  * [code]
  * unroll = false
  * END SPEC
- * estigen:31576758b515bc22
+ * estigen:c127e2f86aab980a
  *)
 
 (* All that motor has learnt. *)
@@ -66,6 +66,24 @@ TYPE
         doubtLeft     : DINT;                (* samples until those are all zero *)
         largeRun      : DINT;                (* large errors since the last small one *)
         leftToFill    : DINT;                (* good samples until the delay lines are full *)
+    END_STRUCT;
+END_TYPE
+
+(* What the steps of motor hand to each other. Nothing in it outlasts a call. *)
+TYPE
+    motor_Work : STRUCT
+        givenU                : ARRAY[0..0] OF REAL;
+        sampleExpected        : REAL; (* theta'x *)
+        sampleError           : REAL; (* what theta learns from *)
+        sampleOutput          : REAL; (* the filtered reading, or what stands in for it *)
+        sampleVariance        : REAL; (* the reciprocal of the sample's weight *)
+        sampleExtraInflation  : REAL; (* a further factor on P *)
+        sampleRawOutput       : REAL; (* the output before any outlier is replaced *)
+        sampleStandInVariance : REAL; (* of the output, if it is a stand-in; in noise variances *)
+        sampleStatus          : WORD; (* what the call returns *)
+        input                 : ARRAY[0..0] OF REAL;
+        regressor             : ARRAY[0..3] OF REAL;
+        gain                  : ARRAY[0..3] OF REAL;
     END_STRUCT;
 END_TYPE
 
@@ -265,184 +283,848 @@ END_VAR
     END_IF;
 END_FUNCTION
 
-(* motor: least squares that shrugs off sensor faults.
-
-   Call it once for each sample. A sample that is NaN, infinite or past 1e+09 is refused. No input can make
-   the block divide by zero, overflow or compute a NaN.
-   TwinCAT may stop on any comparison with NaN. There, test an input that can be NaN with RealIsNaN first,
-   and pass 2.0E+09 in its place.
-   To keep the estimate over a power cycle, retain the instance; in TwinCAT, make it PERSISTENT.
-   The order of the arithmetic decides the last bits: after any edit, run motor_SelfTest. *)
-FUNCTION_BLOCK motor
-VAR_INPUT
-    Enable     : BOOL;                (* TRUE: this call is a sample. FALSE: the estimate is kept *)
-    Reset      : BOOL;                (* a rising edge starts again from the initial estimate *)
-    Freeze     : BOOL;                (* TRUE: follow the signals and predict, but learn nothing *)
-    U          : ARRAY[0..0] OF REAL; (* the plant's inputs *)
-    Y          : REAL;                (* the measured output *)
-    Forgetting : REAL := REAL#0.995;  (* 0.1 to 1: the memory is about 1/(1 - forgetting) samples *)
-END_VAR
-VAR_OUTPUT
-    Theta      : ARRAY[0..3] OF REAL; (* the estimate: a1, a2, b1, b2 *)
-    Prediction : REAL;                (* of this Y, made before learning from it *)
-    Residual   : REAL;                (* the last sample minus its prediction; 0 for a bad sample *)
-    Valid      : BOOL;                (* enabled, and no error *)
-    Error      : BOOL;                (* a bad sample or bad tuning in this call *)
-    Status     : WORD;                (* the STATUS_ bits of this sample *)
+(* Begins again, but for the tuning and the delay lines. *)
+FUNCTION motor_Restart : WORD
+VAR_IN_OUT
+    state : motor_State;
 END_VAR
 VAR
-    state       : motor_State;         (* all that has been learnt *)
-    initialised : BOOL;                (* FALSE until the first call *)
-    lastReset   : BOOL;                (* to find the rising edge *)
-    input       : ARRAY[0..0] OF REAL; (* working space *)
-    regressor   : ARRAY[0..3] OF REAL; (* working space *)
-    correctGain : ARRAY[0..3] OF REAL; (* working space *)
-END_VAR
-VAR_TEMP
-    i                     : DINT;
-    j                     : DINT;
-    tuningGood            : BOOL;
-    gap                   : REAL;
-    flags                 : WORD;
-    sampleExpected        : REAL; (* theta'x *)
-    sampleError           : REAL; (* what theta learns from *)
-    sampleOutput          : REAL; (* the filtered reading, or what stands in for it *)
-    sampleVariance        : REAL; (* the reciprocal of the sample's weight *)
-    sampleExtraInflation  : REAL; (* a further factor on P *)
-    sampleRawOutput       : REAL; (* the output before any outlier is replaced *)
-    sampleStandInVariance : REAL; (* of the output, if it is a stand-in; in noise variances *)
-    sampleStatus          : WORD; (* what the call returns *)
-    good                  : BOOL;
-    expected              : REAL;
-    total                 : REAL;
-    moved                 : REAL;
-    power                 : REAL;
-    scale                 : REAL;
-    bound                 : REAL;
-    allowed               : REAL;
-    rawError              : REAL;
-    errorVariance         : REAL;
-    ratio                 : REAL;
-    square                : REAL;
-    outlier               : BOOL;
-    edgesAgreeAgreed      : BOOL;
-    leverage              : REAL;
-    leverageOfTotal       : REAL;
-    f                     : REAL;
-    rate                  : REAL;
-    evidence              : REAL;
-    miss                  : REAL;
-    alike                 : BOOL;
-    last                  : REAL;
-    now                   : REAL;
-    earlier               : REAL;
-    sameSize              : BOOL;
-    sameShare             : BOOL;
-    choice                : DINT;
-    jump                  : REAL;
-    gain                  : REAL;
-    persistentValue       : BOOL;
-    trackScaleSquare      : REAL;
-    above                 : BOOL;
-    rise                  : REAL;
-    factor                : REAL;
-    followed              : REAL;
-    correctStatus         : WORD;
-    predictionError       : REAL;
-    inflation             : REAL;
-    squares               : REAL;
-    innovationVariance    : REAL;
-    d                     : REAL;
-    g                     : REAL;
-    before                : REAL;
-    inverse               : REAL;
-    columnGain            : REAL;
-    columnSquares         : REAL;
-    updated               : REAL;
-    place                 : DINT;
-    capSquares            : REAL;
-    allGood               : BOOL;
+    i : DINT;
+    j : DINT;
 END_VAR
 VAR CONSTANT
-    N_PARAMETERS           : DINT := 4;                  (* length of Theta *)
-    N_INPUTS               : DINT := 1;                  (* length of U *)
-    STATUS_OK              : WORD := WORD#16#0000;       (* nothing to report *)
-    STATUS_BAD_SAMPLE      : WORD := WORD#16#0001;       (* NaN, infinite or past the input limit: refused *)
-    STATUS_OUTLIER         : WORD := WORD#16#0002;       (* far from the prediction: given little or no weight *)
-    STATUS_LOW_EXCITATION  : WORD := WORD#16#0004;       (* the data no longer pin some parameter down *)
-    STATUS_WARMING_UP      : WORD := WORD#16#0010;       (* too few samples yet to tell an outlier *)
-    STATUS_RESTARTED       : WORD := WORD#16#0020;       (* the numbers ran away, so the estimator began again *)
-    RUNAWAY                : REAL := REAL#6.871948e+10;  (* past this, the estimator has diverged *)
-    SATURATION             : REAL := REAL#8.589935e+10;  (* past the runaway limit, yet safe to square *)
-    TINY                   : REAL := REAL#8.6736174e-19; (* smallest divisor, far above the subnormals *)
-    ROUNDING               : REAL := REAL#1.1920929e-7;  (* spacing of the numbers just above 1 *)
-    THETA0                 : REAL := REAL#0.0;           (* initial parameters *)
-    DEFAULT_FORGETTING     : REAL := REAL#0.995;         (* the memory is about 1/(1 - forgetting) samples *)
-    FORGETTING_RATE        : REAL := REAL#0.99;          (* share of the schedule's gap that is left after a sample *)
-    LEAST_FORGETTING       : REAL := REAL#0.09;          (* the gap may not take forgetting below this *)
-    FORGETTING_GAP         : REAL := REAL#0.095;         (* how far below its final value forgetting starts *)
-    MIN_FORGETTING         : REAL := REAL#0.1;           (* lowest value that is accepted *)
-    MAX_FORGETTING         : REAL := REAL#1.0;           (* highest value that is accepted *)
-    P0                     : REAL := REAL#10000.0;       (* initial covariance: a scalar or a diagonal *)
-    P_MAX                  : REAL := REAL#1.0e+6;        (* cap on the covariance, against wind-up *)
-    SCALE_UP               : REAL := REAL#1.05;          (* the scale's step after an error above the median *)
-    SCALE_DOWN             : REAL := REAL#0.95238096;    (* its step after one below *)
-    SCALE_LEAP             : REAL := REAL#2.0;           (* its step once large errors persist *)
-    LONGEST_BURST          : DINT := 24;                 (* more large errors than this are a real change *)
-    OUTLIER_LIMIT          : REAL := REAL#4.5;           (* median errors; three deviations of Gaussian noise *)
-    LARGEST_ERROR          : REAL := REAL#2.0;           (* in outlier limits; an outlier's error is clipped to it *)
-    LEAP                   : REAL := REAL#8.0;           (* an error this many times the reading's move lies in the prediction *)
-    SHORT_BURST            : DINT := 6;                  (* large errors through which stand-ins stay accurate *)
-    SPIKE_POWER            : REAL := REAL#10000.0;       (* a fall of |x|^2 by this factor shows that a spike has left x *)
-    SETTLING_DECAY         : REAL := REAL#0.9;           (* what a sample leaves of the scale's extra speed *)
-    SETTLED                : REAL := REAL#0.02;          (* less extra speed counts as none *)
-    FAR_BELOW              : REAL := REAL#0.001;         (* a squared error, in scales, which shows that the scale began too high *)
-    SCALE_DROP             : REAL := REAL#0.25;          (* the scale's further step then *)
-    SCALES_IN_A_COUNT      : REAL := REAL#3.0;           (* the scale rises until this many cover the least move of the reading *)
-    EDGE_INFLATION         : REAL := REAL#8.0;           (* P grows by this at an edge which shows that theta is wrong *)
-    FALLEN_SCALE           : REAL := REAL#2.0;           (* a usual scale this many times the present one has been left behind *)
-    USUAL_DECAY            : REAL := REAL#0.98;          (* it then falls by this in each sample *)
-    EXTRA_INFLATION        : REAL := REAL#1.04;          (* and P grows by this *)
-    USUAL_GAIN             : REAL := REAL#0.01;          (* how quickly the usual scale follows otherwise *)
-    LEAST_USUAL            : REAL := REAL#0.7;           (* its floor, in scales *)
-    LEAST_RATE             : REAL := REAL#0.001;         (* stands in for 1 - forgetting under a longer memory *)
-    EVIDENCE_FADING        : REAL := REAL#0.25;          (* evidence fades at this share of the rate of forgetting *)
-    MOST_EVIDENCE          : REAL := REAL#0.25;          (* that one edge can add or take *)
-    ENOUGH_EVIDENCE        : REAL := REAL#0.5;           (* past this, an edge that misses alike is believed *)
-    LEAST_EVIDENCE         : REAL := REAL#0.01;          (* less counts as none *)
-    RIVAL_LEVERAGE         : REAL := REAL#4.0;           (* a good edge counts against this many times the last bad one's leverage *)
-    EDGE_MOVE              : REAL := REAL#1.5;           (* an edge's error is under this many times the reading's move *)
-    SAME_SIZE_LOW          : REAL := REAL#0.7;           (* errors from this ratio to the last one *)
-    SAME_SIZE_HIGH         : REAL := REAL#1.15;          (* up to this are alike *)
-    SAME_SHARE_LOW         : REAL := REAL#0.6;           (* and so are squared errors per leverage from this ratio *)
-    SAME_SHARE_HIGH        : REAL := REAL#1.2;           (* up to this *)
-    EDGE_LEVERAGE          : REAL := REAL#20.0;          (* a sample's mean leverage is n (1 - forgetting); an edge has five times that *)
-    LARGEST_ERROR_VARIANCE : REAL := REAL#9.0;           (* so that a long gap does not let any reading in *)
-    SAMPLES_TO_FILL        : DINT := 2;                  (* a plant that is running already did not start from zero *)
+    N_PARAMETERS     : DINT := 4;            (* length of Theta *)
+    STATUS_RESTARTED : WORD := WORD#16#0020; (* the numbers ran away, so the estimator began again *)
+    THETA0           : REAL := REAL#0.0;     (* initial parameters *)
+    LEAST_FORGETTING : REAL := REAL#0.09;    (* the gap may not take forgetting below this *)
+    FORGETTING_GAP   : REAL := REAL#0.095;   (* how far below its final value forgetting starts *)
+    P0               : REAL := REAL#10000.0; (* initial covariance: a scalar or a diagonal *)
 END_VAR
+    FOR i := 0 TO N_PARAMETERS - 1 DO
+        state.theta[i] := THETA0;
+    END_FOR;
 
-    (* ----- Start: on the first call, and on a rising edge of Reset ----- *)
-    IF NOT initialised OR (Reset AND NOT lastReset) THEN
-        initialised := TRUE;
-        state.residual := REAL#0.0;
-        state.forgettingGap := REAL#0.0;
-        state.lastReading := REAL#0.0;
-        FOR i := 0 TO 1 DO
-            state.pastRaw[i] := REAL#0.0;
+    (* Forgets what was learnt, but for theta. *)
+    state.scale := REAL#0.0;
+    state.peakPower := REAL#0.0;
+    state.usualScale := REAL#0.0;
+    state.edgeEvidence := REAL#0.0;
+    state.edgeLeverage := REAL#0.0;
+    state.edgeError := REAL#0.0;
+    state.largeRun := 0;
+
+    (* The gap must not take a low final value to zero. *)
+    state.forgettingGap := motor_AtMost(FORGETTING_GAP, state.forgetting - LEAST_FORGETTING);
+
+    (* Keeps 1/forgetting, to spare a division. *)
+    state.inflation := REAL#1.0 / (state.forgetting - state.forgettingGap);
+
+    (* P = p0 *)
+    FOR j := 0 TO N_PARAMETERS - 1 DO
+        FOR i := 0 TO j - 1 DO
+            state.factor[motor_At(i, j)] := REAL#0.0;
         END_FOR;
+        state.factor[motor_At(j, j)] := P0;
+    END_FOR;
+
+    state.settling := REAL#1.0;
+
+    motor_Restart := STATUS_RESTARTED;
+END_FUNCTION
+
+FUNCTION motor_Init : BOOL
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR
+    i       : DINT;
+    ignored : WORD;
+END_VAR
+VAR CONSTANT
+    DEFAULT_FORGETTING : REAL := REAL#0.995; (* the memory is about 1/(1 - forgetting) samples *)
+    SAMPLES_TO_FILL    : DINT := 2;          (* a plant that is running already did not start from zero *)
+END_VAR
+    state.residual := REAL#0.0;
+    state.forgettingGap := REAL#0.0;
+    state.lastReading := REAL#0.0;
+    FOR i := 0 TO 1 DO
+        state.pastRaw[i] := REAL#0.0;
+    END_FOR;
+    FOR i := 0 TO 1 DO
+        state.pastDoubt[i] := REAL#0.0;
+    END_FOR;
+    FOR i := 0 TO 1 DO
+        state.pastY[i] := REAL#0.0;
+    END_FOR;
+    FOR i := 0 TO 1 DO
+        state.pastU[i] := REAL#0.0;
+    END_FOR;
+    state.doubtLeft := 0;
+    state.forgetting := DEFAULT_FORGETTING;
+    state.leftToFill := SAMPLES_TO_FILL;
+    ignored := motor_Restart(state);
+    motor_Init := TRUE;
+END_FUNCTION
+
+FUNCTION motor_SetForgetting : BOOL
+VAR_INPUT
+    forgetting : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR
+    accepted : BOOL;
+    gap      : REAL;
+END_VAR
+VAR CONSTANT
+    LEAST_FORGETTING : REAL := REAL#0.09; (* the gap may not take forgetting below this *)
+    MIN_FORGETTING   : REAL := REAL#0.1;  (* lowest value that is accepted *)
+    MAX_FORGETTING   : REAL := REAL#1.0;  (* highest value that is accepted *)
+END_VAR
+    accepted := motor_Within(forgetting, MIN_FORGETTING, MAX_FORGETTING);
+    IF accepted THEN
+        state.forgetting := forgetting;
+
+        (* The gap must not take a low final value to zero. *)
+        gap := state.forgettingGap;
+        state.forgettingGap := motor_AtMost(gap, state.forgetting - LEAST_FORGETTING);
+
+        (* Keeps 1/forgetting, to spare a division. *)
+        state.inflation := REAL#1.0 / (state.forgetting - state.forgettingGap);
+    END_IF;
+    motor_SetForgetting := accepted;
+END_FUNCTION
+
+(* Takes the inputs. The last good value stands in for a bad one, and the result is then false. *)
+FUNCTION motor_ReadInputs : BOOL
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    good : BOOL;
+END_VAR
+    good := TRUE;
+    IF motor_Usable(work.givenU[0]) THEN
+        work.input[0] := work.givenU[0];
+    ELSE
+        work.input[0] := state.pastU[0];
+        good := FALSE;
+    END_IF;
+    motor_ReadInputs := good;
+END_FUNCTION
+
+(* Builds the regressor from the delay lines. *)
+FUNCTION motor_FillRegressor : BOOL
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    i : DINT;
+END_VAR
+    FOR i := 0 TO 1 DO
+        work.regressor[i] := (-REAL#1.0) * state.pastY[i];
+    END_FOR;
+    FOR i := 0 TO 1 DO
+        work.regressor[i + 2] := state.pastU[i];
+    END_FOR;
+    motor_FillRegressor := TRUE;
+END_FUNCTION
+
+(* The model's output: theta times the regressor. *)
+FUNCTION motor_Expect : REAL
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    total : REAL;
+    i     : DINT;
+END_VAR
+VAR CONSTANT
+    N_PARAMETERS : DINT := 4; (* length of Theta *)
+END_VAR
+    total := state.theta[0] * work.regressor[0];
+    FOR i := 1 TO N_PARAMETERS - 1 DO
+        total := total + state.theta[i] * work.regressor[i];
+    END_FOR;
+    motor_Expect := total;
+END_FUNCTION
+
+(* Predicts the reading, and takes the error. *)
+FUNCTION motor_Compare : BOOL
+VAR_INPUT
+    y          : REAL;
+    othersGood : BOOL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    expected : REAL;
+END_VAR
+VAR CONSTANT
+    STATUS_OK         : WORD := WORD#16#0000; (* nothing to report *)
+    STATUS_BAD_SAMPLE : WORD := WORD#16#0001; (* NaN, infinite or past the input limit: refused *)
+END_VAR
+    expected := motor_Expect(state, work);
+    work.sampleExpected := expected;
+    work.sampleError := REAL#0.0;
+    work.sampleStatus := STATUS_BAD_SAMPLE;
+    work.sampleVariance := REAL#1.0;
+    IF motor_Usable(y) THEN
+        work.sampleOutput := y;
+        IF othersGood THEN
+            work.sampleError := motor_Flush(y - expected);
+            work.sampleStatus := STATUS_OK;
+        END_IF;
+    ELSE
+        work.sampleOutput := motor_Bounded(expected); (* the prediction stands in *)
+    END_IF;
+    motor_Compare := TRUE;
+END_FUNCTION
+
+(* The error's variance, in noise variances: above 1 while predictions stand in for past outputs. *)
+FUNCTION motor_ErrorVarianceNow : REAL
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR
+    total : REAL;
+    i     : DINT;
+END_VAR
+VAR CONSTANT
+    LARGEST_ERROR_VARIANCE : REAL := REAL#9.0; (* so that a long gap does not let any reading in *)
+END_VAR
+    total := REAL#1.0;
+    FOR i := 0 TO 1 DO
+        total := total + (state.theta[i] * state.theta[i]) * state.pastDoubt[i];
+    END_FOR;
+    motor_ErrorVarianceNow := motor_AtMost(total, LARGEST_ERROR_VARIANCE);
+END_FUNCTION
+
+(* Keeps the reading as it came, and notes if the prediction stands in for a lost one. *)
+FUNCTION motor_NoteReading : BOOL
+VAR_INPUT
+    y : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    total : REAL;
+    i     : DINT;
+END_VAR
+VAR CONSTANT
+    LARGEST_ERROR_VARIANCE : REAL := REAL#9.0; (* so that a long gap does not let any reading in *)
+END_VAR
+    work.sampleRawOutput := work.sampleOutput;
+    work.sampleStandInVariance := REAL#0.0;
+    IF NOT motor_Usable(y) THEN
+        (* The error's variance, in noise variances: above 1 while predictions stand in for past outputs. *)
+        total := REAL#1.0;
         FOR i := 0 TO 1 DO
+            total := total + (state.theta[i] * state.theta[i]) * state.pastDoubt[i];
+        END_FOR;
+        work.sampleStandInVariance := motor_AtMost(total, LARGEST_ERROR_VARIANCE);
+
+        state.doubtLeft := 3;
+    END_IF;
+    motor_NoteReading := TRUE;
+END_FUNCTION
+
+(* Learns nothing until the delay lines are full. *)
+FUNCTION motor_WaitUntilFilled : BOOL
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR CONSTANT
+    STATUS_OK         : WORD := WORD#16#0000; (* nothing to report *)
+    STATUS_WARMING_UP : WORD := WORD#16#0010; (* too few samples yet to tell an outlier *)
+END_VAR
+    IF (work.sampleStatus = STATUS_OK) AND (state.leftToFill > 0) THEN
+        state.leftToFill := state.leftToFill - 1;
+        work.sampleStatus := STATUS_WARMING_UP;
+    END_IF;
+    motor_WaitUntilFilled := TRUE;
+END_FUNCTION
+
+(* A spike gets into the regressor while the scale is unknown. Once it has left, P starts again. *)
+FUNCTION motor_WarmUp : BOOL
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    power : REAL;
+    i     : DINT;
+    j     : DINT;
+END_VAR
+VAR CONSTANT
+    N_PARAMETERS      : DINT := 4;                  (* length of Theta *)
+    STATUS_WARMING_UP : WORD := WORD#16#0010;       (* too few samples yet to tell an outlier *)
+    TINY              : REAL := REAL#8.6736174e-19; (* smallest divisor, far above the subnormals *)
+    P0                : REAL := REAL#10000.0;       (* initial covariance: a scalar or a diagonal *)
+    SPIKE_POWER       : REAL := REAL#10000.0;       (* a fall of |x|^2 by this factor shows that a spike has left x *)
+END_VAR
+    work.sampleStatus := work.sampleStatus OR STATUS_WARMING_UP;
+    IF NOT (state.scale > REAL#0.0) THEN
+        state.scale := motor_Magnitude(work.sampleError);
+    END_IF;
+    power := work.regressor[0] * work.regressor[0];
+    FOR i := 1 TO N_PARAMETERS - 1 DO
+        power := power + work.regressor[i] * work.regressor[i];
+    END_FOR;
+    IF (power > TINY) AND (state.peakPower > SPIKE_POWER * power) THEN
+        (* P = p0 *)
+        FOR j := 0 TO N_PARAMETERS - 1 DO
+            FOR i := 0 TO j - 1 DO
+                state.factor[motor_At(i, j)] := REAL#0.0;
+            END_FOR;
+            state.factor[motor_At(j, j)] := P0;
+        END_FOR;
+
+        state.peakPower := power;
+    END_IF;
+    state.peakPower := motor_AtLeast(state.peakPower, power);
+    motor_WarmUp := TRUE;
+END_FUNCTION
+
+(* If the readings as they came predict this one, the plant really moved: believe them. *)
+FUNCTION motor_LookAgain : BOOL
+VAR_INPUT
+    allowed : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    rawError : REAL;
+    i        : DINT;
+    expected : REAL;
+END_VAR
+    rawError := work.sampleError;
+    FOR i := 0 TO 1 DO
+        rawError := rawError + state.theta[i] * (state.pastRaw[i] - state.pastY[i]);
+    END_FOR;
+    IF ABS(rawError) < allowed THEN
+        FOR i := 0 TO 1 DO
+            state.pastY[i] := state.pastRaw[i];
             state.pastDoubt[i] := REAL#0.0;
+            work.regressor[i] := (-REAL#1.0) * state.pastY[i];
         END_FOR;
-        FOR i := 0 TO 1 DO
-            state.pastY[i] := REAL#0.0;
-        END_FOR;
-        FOR i := 0 TO 1 DO
-            state.pastU[i] := REAL#0.0;
-        END_FOR;
-        state.doubtLeft := 0;
-        state.forgetting := DEFAULT_FORGETTING;
-        state.leftToFill := SAMPLES_TO_FILL;
+        expected := motor_Expect(state, work);
+        work.sampleExpected := expected;
+        work.sampleError := motor_Flush(work.sampleOutput - expected);
+    END_IF;
+    motor_LookAgain := TRUE;
+END_FUNCTION
 
+(* Is the miss near the last such, as it is or scaled to this edge's height? *)
+FUNCTION motor_MissesAlike : BOOL
+VAR_INPUT
+    miss     : REAL;
+    leverage : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR
+    last      : REAL;
+    now       : REAL;
+    earlier   : REAL;
+    sameSize  : BOOL;
+    sameShare : BOOL;
+END_VAR
+VAR CONSTANT
+    SAME_SIZE_LOW   : REAL := REAL#0.7;  (* errors from this ratio to the last one *)
+    SAME_SIZE_HIGH  : REAL := REAL#1.15; (* up to this are alike *)
+    SAME_SHARE_LOW  : REAL := REAL#0.6;  (* and so are squared errors per leverage from this ratio *)
+    SAME_SHARE_HIGH : REAL := REAL#1.2;  (* up to this *)
+END_VAR
+    last := state.edgeError;
+    now := (miss * miss) * state.edgeLeverage;
+    earlier := (last * last) * leverage;
+    sameSize := (miss > SAME_SIZE_LOW * last) AND (miss < SAME_SIZE_HIGH * last);
+    sameShare := (now > SAME_SHARE_LOW * earlier) AND (now < SAME_SHARE_HIGH * earlier);
+    motor_MissesAlike := sameSize OR sameShare;
+END_FUNCTION
+
+(* A pulsed or stepped input tells of theta only on its rare edges, which the median overlooks. Spikes fall
+   on edges no more often than elsewhere, and differ in size. So if edge after edge misses alike, theta is
+   wrong. *)
+FUNCTION motor_EdgesAgree : BOOL
+VAR_INPUT
+    predictionError : REAL;
+    outlier         : BOOL;
+    moved           : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    agreed          : BOOL;
+    leverage        : REAL;
+    leverageOfTotal : REAL;
+    j               : DINT;
+    f               : REAL;
+    i               : DINT;
+    rate            : REAL;
+    evidence        : REAL;
+    miss            : REAL;
+    alike           : BOOL;
+END_VAR
+VAR CONSTANT
+    N_PARAMETERS    : DINT := 4;                  (* length of Theta *)
+    RUNAWAY         : REAL := REAL#6.871948e+10;  (* past this, the estimator has diverged *)
+    SATURATION      : REAL := REAL#8.589935e+10;  (* past the runaway limit, yet safe to square *)
+    TINY            : REAL := REAL#8.6736174e-19; (* smallest divisor, far above the subnormals *)
+    LEAST_RATE      : REAL := REAL#0.001;         (* stands in for 1 - forgetting under a longer memory *)
+    EVIDENCE_FADING : REAL := REAL#0.25;          (* evidence fades at this share of the rate of forgetting *)
+    MOST_EVIDENCE   : REAL := REAL#0.25;          (* that one edge can add or take *)
+    ENOUGH_EVIDENCE : REAL := REAL#0.5;           (* past this, an edge that misses alike is believed *)
+    LEAST_EVIDENCE  : REAL := REAL#0.01;          (* less counts as none *)
+    RIVAL_LEVERAGE  : REAL := REAL#4.0;           (* a good edge counts against this many times the last bad one's leverage *)
+    EDGE_MOVE       : REAL := REAL#1.5;           (* an edge's error is under this many times the reading's move *)
+    EDGE_LEVERAGE   : REAL := REAL#20.0;          (* a sample's mean leverage is n (1 - forgetting); an edge has five times that *)
+END_VAR
+    agreed := FALSE;
+
+    (* work.regressor'P work.regressor *)
+    leverageOfTotal := REAL#0.0;
+    FOR j := 0 TO N_PARAMETERS - 1 DO
+        f := work.regressor[j];
+        IF j > 0 THEN
+            f := f + TINY;
+            FOR i := 0 TO j - 1 DO
+                f := f + state.factor[motor_At(i, j)] * work.regressor[i];
+            END_FOR;
+            f := f - TINY;
+            f := motor_Clip(f, SATURATION);
+        END_IF;
+        leverageOfTotal := leverageOfTotal + f * (state.factor[motor_At(j, j)] * f);
+    END_FOR;
+
+    leverage := motor_AtMost(leverageOfTotal, RUNAWAY);
+    rate := motor_AtLeast(REAL#1.0 - (state.forgetting - state.forgettingGap), LEAST_RATE);
+    evidence := state.edgeEvidence * (REAL#1.0 - EVIDENCE_FADING * rate);
+    IF (leverage > EDGE_LEVERAGE * rate) AND NOT (state.settling > REAL#0.0) THEN
+        IF outlier THEN
+            miss := motor_Magnitude(predictionError);
+            alike := motor_MissesAlike(miss, leverage, state);
+            agreed := alike AND (evidence > ENOUGH_EVIDENCE);
+            (* A spike in an input has leverage too, but leaves the reading where it was. *)
+            IF miss < EDGE_MOVE * moved THEN
+                evidence := motor_RevisedEvidence(evidence, leverage, alike);
+                state.edgeLeverage := leverage;
+                state.edgeError := miss;
+            END_IF;
+        ELSE
+            (* Where theta is not being learnt, P winds up; edges of far less leverage lie elsewhere. *)
+            evidence := evidence - motor_AtMost(leverage
+                / motor_AtLeast(RIVAL_LEVERAGE * state.edgeLeverage, REAL#1.0), MOST_EVIDENCE);
+        END_IF;
+    END_IF;
+    IF evidence > LEAST_EVIDENCE THEN
+        state.edgeEvidence := evidence;
+    ELSE
+        state.edgeEvidence := REAL#0.0;
+    END_IF;
+    motor_EdgesAgree := agreed;
+END_FUNCTION
+
+(* Flags an outlier, and keeps it out of theta and of the history. *)
+FUNCTION motor_Reject : BOOL
+VAR_INPUT
+    bound         : REAL;
+    moved         : REAL;
+    errorVariance : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    choice : DINT;
+    jump   : REAL;
+END_VAR
+VAR CONSTANT
+    STATUS_OUTLIER : WORD := WORD#16#0002; (* far from the prediction: given little or no weight *)
+    LONGEST_BURST  : DINT := 24;           (* more large errors than this are a real change *)
+    LARGEST_ERROR  : REAL := REAL#2.0;     (* in outlier limits; an outlier's error is clipped to it *)
+    LEAP           : REAL := REAL#8.0;     (* an error this many times the reading's move lies in the prediction *)
+    SHORT_BURST    : DINT := 6;            (* large errors through which stand-ins stay accurate *)
+END_VAR
+    work.sampleStatus := work.sampleStatus OR STATUS_OUTLIER;
+    (* A reading that stays put is no sign of a real change, however long it lasts. *)
+    IF moved > REAL#0.0 THEN
+        choice := LONGEST_BURST;
+    ELSE
+        choice := SHORT_BURST;
+    END_IF;
+    IF state.largeRun < choice THEN
+        state.largeRun := state.largeRun + 1;
+    END_IF;
+    jump := motor_Abs(work.sampleOutput - state.pastY[0]);
+    (* If the prediction leapt while the reading stayed, the fault lies in theta or in an input. *)
+    IF NOT (LEAP * (jump + bound) < ABS(work.sampleError)) THEN
+        IF state.largeRun < LONGEST_BURST THEN
+            work.sampleOutput := motor_Bounded(work.sampleExpected); (* the prediction stands in *)
+            work.sampleStandInVariance := errorVariance;
+            state.doubtLeft := 3;
+        END_IF;
+        (* where P is large, a low weight would not do *)
+        work.sampleError := motor_Clip(work.sampleError, LARGEST_ERROR * bound);
+    END_IF;
+    motor_Reject := TRUE;
+END_FUNCTION
+
+(* A good reading says how far off the stand-ins before it were, as in a Kalman smoother. *)
+FUNCTION motor_RefineStandIns : BOOL
+VAR_INPUT
+    predictionError : REAL;
+    errorVariance   : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR
+    i    : DINT;
+    gain : REAL;
+END_VAR
+    FOR i := 0 TO 1 DO
+        gain := (state.theta[i] * state.pastDoubt[i]) / errorVariance;
+        state.pastY[i] := motor_Bounded(state.pastY[i] - gain * predictionError);
+        state.pastDoubt[i] := state.pastDoubt[i] * motor_AtLeast(REAL#1.0 - gain * state.theta[i], REAL#0.0);
+    END_FOR;
+    motor_RefineStandIns := TRUE;
+END_FUNCTION
+
+(* Steps towards the median error: quickly at first, and when large errors persist. *)
+FUNCTION motor_TrackScale : BOOL
+VAR_INPUT
+    scale           : REAL;
+    square          : REAL;
+    errorVariance   : REAL;
+    moved           : REAL;
+    persistentValue : BOOL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR
+    above  : BOOL;
+    rise   : REAL;
+    factor : REAL;
+END_VAR
+VAR CONSTANT
+    RUNAWAY           : REAL := REAL#6.871948e+10; (* past this, the estimator has diverged *)
+    SCALE_UP          : REAL := REAL#1.05;         (* the scale's step after an error above the median *)
+    SCALE_DOWN        : REAL := REAL#0.95238096;   (* its step after one below *)
+    SCALE_LEAP        : REAL := REAL#2.0;          (* its step once large errors persist *)
+    SETTLING_DECAY    : REAL := REAL#0.9;          (* what a sample leaves of the scale's extra speed *)
+    SETTLED           : REAL := REAL#0.02;         (* less extra speed counts as none *)
+    FAR_BELOW         : REAL := REAL#0.001;        (* a squared error, in scales, which shows that the scale began too high *)
+    SCALE_DROP        : REAL := REAL#0.25;         (* the scale's further step then *)
+    SCALES_IN_A_COUNT : REAL := REAL#3.0;          (* the scale rises until this many cover the least move of the reading *)
+END_VAR
+    above := square > errorVariance; (* the square is that of the error, in scales *)
+    IF persistentValue THEN
+        rise := SCALE_LEAP;
+    ELSE
+        rise := SCALE_UP;
+    END_IF;
+    IF state.settling > REAL#0.0 THEN
+        IF above THEN
+            factor := rise + state.settling;
+        ELSE
+            factor := REAL#1.0 / (SCALE_UP + state.settling);
+        END_IF;
+        IF square < FAR_BELOW THEN (* the first error held the whole signal *)
+            factor := factor * SCALE_DROP;
+        END_IF;
+        IF state.settling > SETTLED THEN
+            state.settling := state.settling * SETTLING_DECAY;
+        ELSE
+            state.settling := REAL#0.0;
+            state.peakPower := RUNAWAY; (* from here on it is the least move of the reading *)
+        END_IF;
+    ELSE
+        IF (moved < state.peakPower) AND (moved > REAL#0.0) THEN
+            state.peakPower := moved;
+        END_IF;
+        (* On a coarse sensor most errors are tiny, yet a step of one count is no outlier. *)
+        above := above OR (SCALES_IN_A_COUNT * scale < state.peakPower);
+        IF above THEN
+            factor := rise;
+        ELSE
+            factor := SCALE_DOWN;
+        END_IF;
+    END_IF;
+    state.scale := scale * factor;
+    motor_TrackScale := TRUE;
+END_FUNCTION
+
+(* At the start, samples taken while the errors were far larger are forgotten sooner. *)
+FUNCTION motor_FollowScale : BOOL
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    followed : REAL;
+END_VAR
+VAR CONSTANT
+    FALLEN_SCALE    : REAL := REAL#2.0;  (* a usual scale this many times the present one has been left behind *)
+    USUAL_DECAY     : REAL := REAL#0.98; (* it then falls by this in each sample *)
+    EXTRA_INFLATION : REAL := REAL#1.04; (* and P grows by this *)
+    USUAL_GAIN      : REAL := REAL#0.01; (* how quickly the usual scale follows otherwise *)
+    LEAST_USUAL     : REAL := REAL#0.7;  (* its floor, in scales *)
+END_VAR
+    IF state.usualScale > FALLEN_SCALE * state.scale THEN
+        state.usualScale := state.usualScale * USUAL_DECAY;
+        work.sampleExtraInflation := work.sampleExtraInflation * EXTRA_INFLATION;
+    ELSE
+        followed := state.usualScale + USUAL_GAIN * (state.scale - state.usualScale);
+        state.usualScale := motor_AtLeast(followed, LEAST_USUAL * state.scale);
+    END_IF;
+    motor_FollowScale := TRUE;
+END_FUNCTION
+
+(* Weighs the sample by its error, measured against the running scale. *)
+FUNCTION motor_Weigh : BOOL
+VAR_INPUT
+    y : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    moved           : REAL;
+    done            : BOOL;
+    scale           : REAL;
+    bound           : REAL;
+    choice          : REAL;
+    errorVariance   : REAL;
+    ratio           : REAL;
+    square          : REAL;
+    outlier         : BOOL;
+    persistentValue : BOOL;
+END_VAR
+VAR CONSTANT
+    RUNAWAY        : REAL := REAL#6.871948e+10;  (* past this, the estimator has diverged *)
+    TINY           : REAL := REAL#8.6736174e-19; (* smallest divisor, far above the subnormals *)
+    ROUNDING       : REAL := REAL#1.1920929e-7;  (* spacing of the numbers just above 1 *)
+    LONGEST_BURST  : DINT := 24;                 (* more large errors than this are a real change *)
+    OUTLIER_LIMIT  : REAL := REAL#4.5;           (* median errors; three deviations of Gaussian noise *)
+    SHORT_BURST    : DINT := 6;                  (* large errors through which stand-ins stay accurate *)
+    EDGE_INFLATION : REAL := REAL#8.0;           (* P grows by this at an edge which shows that theta is wrong *)
+END_VAR
+    moved := motor_Abs(y - state.lastReading);
+    state.lastReading := y;
+    IF state.settling > REAL#0.0 THEN
+        done := motor_WarmUp(state, work);
+    END_IF;
+    scale := motor_AtLeast(state.scale, motor_Abs(y) * ROUNDING + TINY);
+    bound := OUTLIER_LIMIT * scale;
+    IF (ABS(work.sampleError) > bound) AND (moved > REAL#0.0) THEN (* a stuck reading would predict itself *)
+        (* In a longer burst the stand-ins drift, so the better of the two histories wins. *)
+        IF state.largeRun >= SHORT_BURST THEN
+            choice := motor_Abs(work.sampleError);
+        ELSE
+            choice := bound;
+        END_IF;
+        done := motor_LookAgain(choice, state, work);
+    END_IF;
+
+    IF state.doubtLeft > 0 THEN
+        errorVariance := motor_ErrorVarianceNow(state);
+    ELSE
+        errorVariance := REAL#1.0;
+    END_IF;
+    ratio := motor_AtMost(motor_Abs(work.sampleError), bound * RUNAWAY) / bound;
+    square := ratio * ratio;
+    work.sampleVariance := errorVariance + square;
+    work.sampleExtraInflation := REAL#1.0;
+    outlier := square > errorVariance;
+    (* Stand-ins drift, and would pass for edges. *)
+    IF (outlier OR (state.edgeEvidence > REAL#0.0)) AND NOT (errorVariance > REAL#1.0) THEN
+        IF motor_EdgesAgree(work.sampleError, outlier, moved, state, work) THEN
+            outlier := FALSE;
+            work.sampleExtraInflation := EDGE_INFLATION;
+            work.sampleVariance := errorVariance;
+        END_IF;
+    END_IF;
+    IF outlier THEN
+        done := motor_Reject(bound, moved, errorVariance, state, work);
+    ELSE
+        state.largeRun := 0;
+        IF errorVariance > REAL#1.0 THEN
+            done := motor_RefineStandIns(work.sampleError, errorVariance, state);
+        END_IF;
+    END_IF;
+
+    persistentValue := state.largeRun = LONGEST_BURST;
+    (* A reading that repeats, from an idle plant or a coarse sensor, says nothing about the noise. *)
+    IF persistentValue OR (moved > REAL#0.0) THEN
+        done := motor_TrackScale(scale, square * (OUTLIER_LIMIT * OUTLIER_LIMIT), errorVariance, moved,
+            persistentValue, state);
+    END_IF;
+    IF state.forgettingGap > REAL#0.0 THEN
+        done := motor_FollowScale(state, work);
+    END_IF;
+    motor_Weigh := TRUE;
+END_FUNCTION
+
+(* Forgetting starts low, so that a poor start fades quickly, and rises to its final value. *)
+FUNCTION motor_RaiseForgetting : BOOL
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR CONSTANT
+    ROUNDING        : REAL := REAL#1.1920929e-7; (* spacing of the numbers just above 1 *)
+    FORGETTING_RATE : REAL := REAL#0.99;         (* share of the schedule's gap that is left after a sample *)
+END_VAR
+    IF state.forgettingGap > REAL#0.0 THEN
+        state.forgettingGap := state.forgettingGap * FORGETTING_RATE;
+        IF state.forgettingGap < ROUNDING THEN
+            state.forgettingGap := REAL#0.0;
+        END_IF;
+
+        (* Keeps 1/forgetting, to spare a division. *)
+        state.inflation := REAL#1.0 / (state.forgetting - state.forgettingGap);
+    END_IF;
+    motor_RaiseForgetting := TRUE;
+END_FUNCTION
+
+(* Against wind-up. P is the sum of D[j] u u' over the columns u of U, and no term's trace may pass the
+   cap. *)
+FUNCTION motor_Cap : WORD
+VAR_IN_OUT
+    state : motor_State;
+END_VAR
+VAR
+    flags   : WORD;
+    place   : DINT;
+    j       : DINT;
+    squares : REAL;
+    i       : DINT;
+END_VAR
+VAR CONSTANT
+    N_PARAMETERS          : DINT := 4;            (* length of Theta *)
+    STATUS_OK             : WORD := WORD#16#0000; (* nothing to report *)
+    STATUS_LOW_EXCITATION : WORD := WORD#16#0004; (* the data no longer pin some parameter down *)
+    P_MAX                 : REAL := REAL#1.0e+6;  (* cap on the covariance, against wind-up *)
+END_VAR
+    flags := STATUS_OK;
+    place := 0; (* AT(i, j) *)
+    FOR j := 0 TO N_PARAMETERS - 1 DO
+        squares := REAL#0.0;
+        FOR i := 0 TO j - 1 DO
+            squares := squares + state.factor[place] * state.factor[place];
+            place := place + 1;
+        END_FOR;
+        IF state.factor[place] + state.factor[place] * squares > P_MAX THEN
+            state.factor[place] := P_MAX / (squares + REAL#1.0);
+            flags := STATUS_LOW_EXCITATION;
+        END_IF;
+        place := place + 1;
+    END_FOR;
+    motor_Cap := flags;
+END_FUNCTION
+
+(* One least-squares correction of P and theta, for a sample of weight 1/variance. *)
+FUNCTION motor_Correct : WORD
+VAR_INPUT
+    predictionError : REAL;
+    variance        : REAL;
+    inflation       : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+VAR
+    errorCopy          : REAL;
+    flags              : WORD;
+    squares            : REAL;
+    innovationVariance : REAL;
+    j                  : DINT;
+    f                  : REAL;
+    i                  : DINT;
+    d                  : REAL;
+    g                  : REAL;
+    before             : REAL;
+    inverse            : REAL;
+    columnGain         : REAL;
+    columnSquares      : REAL;
+    updated            : REAL;
+END_VAR
+VAR CONSTANT
+    N_PARAMETERS     : DINT := 4;                  (* length of Theta *)
+    STATUS_OK        : WORD := WORD#16#0000;       (* nothing to report *)
+    STATUS_RESTARTED : WORD := WORD#16#0020;       (* the numbers ran away, so the estimator began again *)
+    RUNAWAY          : REAL := REAL#6.871948e+10;  (* past this, the estimator has diverged *)
+    SATURATION       : REAL := REAL#8.589935e+10;  (* past the runaway limit, yet safe to square *)
+    TINY             : REAL := REAL#8.6736174e-19; (* smallest divisor, far above the subnormals *)
+    THETA0           : REAL := REAL#0.0;           (* initial parameters *)
+    LEAST_FORGETTING : REAL := REAL#0.09;          (* the gap may not take forgetting below this *)
+    FORGETTING_GAP   : REAL := REAL#0.095;         (* how far below its final value forgetting starts *)
+    P0               : REAL := REAL#10000.0;       (* initial covariance: a scalar or a diagonal *)
+END_VAR
+    errorCopy := predictionError;
+    flags := STATUS_OK;
+    errorCopy := motor_Clip(errorCopy, SATURATION);
+    squares := errorCopy * errorCopy; (* for the runaway test *)
+
+    (* Bierman's update of P = U D U', a column at a time, with the gain kept normalised. TINY keeps U out
+       of the subnormals. *)
+    innovationVariance := variance;
+    FOR j := 0 TO N_PARAMETERS - 1 DO
+        f := work.regressor[j];
+        IF j > 0 THEN
+            f := f + TINY;
+            FOR i := 0 TO j - 1 DO
+                f := f + state.factor[motor_At(i, j)] * work.regressor[i];
+            END_FOR;
+            f := f - TINY;
+            f := motor_Clip(f, SATURATION);
+            squares := squares + f * f;
+        END_IF;
+        d := state.factor[motor_At(j, j)] * inflation;
+        g := d * f;
+        before := innovationVariance;
+        innovationVariance := innovationVariance + f * g;
+        inverse := REAL#1.0 / innovationVariance;
+        d := d * (before * inverse);
+        state.factor[motor_At(j, j)] := d;
+        columnGain := g * inverse;
+        columnSquares := REAL#0.0;
+        FOR i := 0 TO j - 1 DO
+            updated := state.factor[motor_At(i, j)] - work.gain[i] * f;
+            updated := motor_Clip(updated, SATURATION);
+            columnSquares := columnSquares + updated * updated;
+            state.factor[motor_At(i, j)] := updated;
+            work.gain[i] := work.gain[i] + updated * columnGain;
+        END_FOR;
+        squares := squares + columnSquares;
+        work.gain[j] := columnGain;
+    END_FOR;
+
+    FOR i := 0 TO N_PARAMETERS - 1 DO
+        state.theta[i] := state.theta[i] + work.gain[i] * errorCopy;
+        state.theta[i] := motor_Clip(state.theta[i], SATURATION);
+        squares := squares + state.theta[i] * state.theta[i];
+    END_FOR;
+    IF NOT (squares <= RUNAWAY * RUNAWAY) THEN
         (* Begins again, but for the tuning and the delay lines. *)
         FOR i := 0 TO N_PARAMETERS - 1 DO
             state.theta[i] := THETA0;
@@ -473,6 +1155,96 @@ END_VAR
 
         state.settling := REAL#1.0;
 
+        flags := STATUS_RESTARTED;
+    ELSE
+        flags := motor_Cap(state);
+    END_IF;
+    motor_Correct := flags;
+END_FUNCTION
+
+(* Shifts the readings as they came, and the variances of the stand-ins. *)
+FUNCTION motor_ShiftStandIns : BOOL
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+    state.pastRaw[1] := state.pastRaw[0];
+    state.pastRaw[0] := work.sampleRawOutput;
+    IF state.doubtLeft > 0 THEN
+        state.doubtLeft := state.doubtLeft - 1;
+        state.pastDoubt[1] := state.pastDoubt[0];
+        state.pastDoubt[0] := work.sampleStandInVariance;
+    END_IF;
+    motor_ShiftStandIns := TRUE;
+END_FUNCTION
+
+(* Shifts the delay lines. *)
+FUNCTION motor_ShiftLines : BOOL
+VAR_INPUT
+    output : REAL;
+END_VAR
+VAR_IN_OUT
+    state : motor_State;
+    work  : motor_Work;
+END_VAR
+    state.pastY[1] := state.pastY[0];
+    state.pastY[0] := output;
+    state.pastU[1] := state.pastU[0];
+    state.pastU[0] := work.input[0];
+    motor_ShiftLines := TRUE;
+END_FUNCTION
+
+(* motor: least squares that shrugs off sensor faults.
+
+   Call it once for each sample. A sample that is NaN, infinite or past 1e+09 is refused. No input can make
+   the block divide by zero, overflow or compute a NaN.
+   TwinCAT may stop on any comparison with NaN. There, test an input that can be NaN with RealIsNaN first,
+   and pass 2.0E+09 in its place.
+   To keep the estimate over a power cycle, retain the instance; in TwinCAT, make it PERSISTENT.
+   The order of the arithmetic decides the last bits: after any edit, run motor_SelfTest. *)
+FUNCTION_BLOCK motor
+VAR_INPUT
+    Enable     : BOOL;                (* TRUE: this call is a sample. FALSE: the estimate is kept *)
+    Reset      : BOOL;                (* a rising edge starts again from the initial estimate *)
+    Freeze     : BOOL;                (* TRUE: follow the signals and predict, but learn nothing *)
+    U          : ARRAY[0..0] OF REAL; (* the plant's inputs *)
+    Y          : REAL;                (* the measured output *)
+    Forgetting : REAL := REAL#0.995;  (* 0.1 to 1: the memory is about 1/(1 - forgetting) samples *)
+END_VAR
+VAR_OUTPUT
+    Theta      : ARRAY[0..3] OF REAL; (* the estimate: a1, a2, b1, b2 *)
+    Prediction : REAL;                (* of this Y, made before learning from it *)
+    Residual   : REAL;                (* the last sample minus its prediction; 0 for a bad sample *)
+    Valid      : BOOL;                (* this call took a good sample; TRUE even while no value is trusted *)
+    Error      : BOOL;                (* a bad sample or bad tuning in this call *)
+    Status     : WORD;                (* the STATUS_ bits of this sample *)
+END_VAR
+VAR
+    state       : motor_State; (* all that has been learnt *)
+    initialised : BOOL;        (* FALSE until the first call *)
+    lastReset   : BOOL;        (* to find the rising edge *)
+    work        : motor_Work;  (* working space *)
+END_VAR
+VAR_TEMP
+    done          : BOOL;
+    tuningGood    : BOOL;
+    flags         : WORD;
+    good          : BOOL;
+    correctStatus : WORD;
+    i             : DINT;
+    allGood       : BOOL;
+END_VAR
+VAR CONSTANT
+    N_PARAMETERS      : DINT := 4;            (* length of Theta *)
+    STATUS_OK         : WORD := WORD#16#0000; (* nothing to report *)
+    STATUS_BAD_SAMPLE : WORD := WORD#16#0001; (* NaN, infinite or past the input limit: refused *)
+END_VAR
+
+    (* ----- Start: on the first call, and on a rising edge of Reset ----- *)
+    IF NOT initialised OR (Reset AND NOT lastReset) THEN
+        initialised := TRUE;
+        done := motor_Init(state);
+
         Prediction := REAL#0.0;
     END_IF;
     lastReset := Reset;
@@ -480,440 +1252,32 @@ END_VAR
     (* ----- Tuning: a value out of range is an error, and the last good one stays in force ----- *)
     tuningGood := TRUE;
     IF NOT (Forgetting = state.forgetting) THEN
-        tuningGood := motor_Within(Forgetting, MIN_FORGETTING, MAX_FORGETTING);
-        IF tuningGood THEN
-            state.forgetting := Forgetting;
-
-            (* The gap must not take a low final value to zero. *)
-            gap := state.forgettingGap;
-            state.forgettingGap := motor_AtMost(gap, state.forgetting - LEAST_FORGETTING);
-
-            (* Keeps 1/forgetting, to spare a division. *)
-            state.inflation := REAL#1.0 / (state.forgetting - state.forgettingGap);
-        END_IF;
+        tuningGood := motor_SetForgetting(Forgetting, state);
     END_IF;
 
     flags := STATUS_OK;
     IF Enable THEN
-        (* ----- The sample: predict it, learn from it unless frozen, and remember it ----- *)
-        (* Takes the inputs. The last good value stands in for a bad one, and the result is then false. *)
-        good := TRUE;
-        IF motor_Usable(U[0]) THEN
-            input[0] := U[0];
-        ELSE
-            input[0] := state.pastU[0];
-            good := FALSE;
+        (* ----- The sample: follow it, and learn from it unless frozen ----- *)
+        work.givenU[0] := U[0];
+        good := motor_ReadInputs(state, work);
+        done := motor_FillRegressor(state, work);
+        done := motor_Compare(Y, good, state, work);
+        state.residual := work.sampleError;
+        Prediction := work.sampleExpected;
+        done := motor_NoteReading(Y, state, work);
+        done := motor_WaitUntilFilled(state, work);
+
+        IF NOT Freeze AND (work.sampleStatus = STATUS_OK) THEN
+            done := motor_Weigh(Y, state, work);
+            done := motor_RaiseForgetting(state);
+            correctStatus := motor_Correct(work.sampleError, work.sampleVariance, state.inflation
+                * work.sampleExtraInflation, state, work);
+            work.sampleStatus := work.sampleStatus OR correctStatus;
         END_IF;
 
-        (* Builds the regressor from the delay lines. *)
-        FOR i := 0 TO 1 DO
-            regressor[i] := (-REAL#1.0) * state.pastY[i];
-        END_FOR;
-        FOR i := 0 TO 1 DO
-            regressor[i + 2] := state.pastU[i];
-        END_FOR;
-
-        (* Predicts the reading, and takes the error. *)
-        (* The model's output: theta times the regressor. *)
-        expected := state.theta[0] * regressor[0];
-        FOR i := 1 TO N_PARAMETERS - 1 DO
-            expected := expected + state.theta[i] * regressor[i];
-        END_FOR;
-
-        sampleExpected := expected;
-        sampleError := REAL#0.0;
-        sampleStatus := STATUS_BAD_SAMPLE;
-        sampleVariance := REAL#1.0;
-        IF motor_Usable(Y) THEN
-            sampleOutput := Y;
-            IF good THEN
-                sampleError := motor_Flush(Y - expected);
-                sampleStatus := STATUS_OK;
-            END_IF;
-        ELSE
-            sampleOutput := motor_Bounded(expected); (* the prediction stands in *)
-        END_IF;
-
-        state.residual := sampleError;
-        Prediction := sampleExpected;
-
-        (* Keeps the reading as it came, and notes if the prediction stands in for a lost one. *)
-        sampleRawOutput := sampleOutput;
-        sampleStandInVariance := REAL#0.0;
-        IF NOT motor_Usable(Y) THEN
-            (* The error's variance, in noise variances: above 1 while predictions stand in for past
-               outputs. *)
-            total := REAL#1.0;
-            FOR i := 0 TO 1 DO
-                total := total + (state.theta[i] * state.theta[i]) * state.pastDoubt[i];
-            END_FOR;
-            sampleStandInVariance := motor_AtMost(total, LARGEST_ERROR_VARIANCE);
-
-            state.doubtLeft := 3;
-        END_IF;
-
-        (* Learns nothing until the delay lines are full. *)
-        IF (sampleStatus = STATUS_OK) AND (state.leftToFill > 0) THEN
-            state.leftToFill := state.leftToFill - 1;
-            sampleStatus := STATUS_WARMING_UP;
-        END_IF;
-
-        IF NOT Freeze AND (sampleStatus = STATUS_OK) THEN
-            (* Weighs the sample by its error, measured against the running scale. *)
-            moved := motor_Abs(Y - state.lastReading);
-            state.lastReading := Y;
-            IF state.settling > REAL#0.0 THEN
-                (* A spike gets into the regressor while the scale is unknown. Once it has left, P starts
-                   again. *)
-                sampleStatus := sampleStatus OR STATUS_WARMING_UP;
-                IF NOT (state.scale > REAL#0.0) THEN
-                    state.scale := motor_Magnitude(sampleError);
-                END_IF;
-                power := regressor[0] * regressor[0];
-                FOR i := 1 TO N_PARAMETERS - 1 DO
-                    power := power + regressor[i] * regressor[i];
-                END_FOR;
-                IF (power > TINY) AND (state.peakPower > SPIKE_POWER * power) THEN
-                    (* P = p0 *)
-                    FOR j := 0 TO N_PARAMETERS - 1 DO
-                        FOR i := 0 TO j - 1 DO
-                            state.factor[motor_At(i, j)] := REAL#0.0;
-                        END_FOR;
-                        state.factor[motor_At(j, j)] := P0;
-                    END_FOR;
-
-                    state.peakPower := power;
-                END_IF;
-                state.peakPower := motor_AtLeast(state.peakPower, power);
-            END_IF;
-            scale := motor_AtLeast(state.scale, motor_Abs(Y) * ROUNDING + TINY);
-            bound := OUTLIER_LIMIT * scale;
-            (* a stuck reading would predict itself *)
-            IF (ABS(sampleError) > bound) AND (moved > REAL#0.0) THEN
-                (* In a longer burst the stand-ins drift, so the better of the two histories wins. *)
-                (* If the readings as they came predict this one, the plant really moved: believe them. *)
-                IF state.largeRun >= SHORT_BURST THEN
-                    allowed := motor_Abs(sampleError);
-                ELSE
-                    allowed := bound;
-                END_IF;
-                rawError := sampleError;
-                FOR i := 0 TO 1 DO
-                    rawError := rawError + state.theta[i] * (state.pastRaw[i] - state.pastY[i]);
-                END_FOR;
-                IF ABS(rawError) < allowed THEN
-                    FOR i := 0 TO 1 DO
-                        state.pastY[i] := state.pastRaw[i];
-                        state.pastDoubt[i] := REAL#0.0;
-                        regressor[i] := (-REAL#1.0) * state.pastY[i];
-                    END_FOR;
-
-                    (* The model's output: theta times the regressor. *)
-                    expected := state.theta[0] * regressor[0];
-                    FOR i := 1 TO N_PARAMETERS - 1 DO
-                        expected := expected + state.theta[i] * regressor[i];
-                    END_FOR;
-
-                    sampleExpected := expected;
-                    sampleError := motor_Flush(sampleOutput - expected);
-                END_IF;
-            END_IF;
-
-            IF state.doubtLeft > 0 THEN
-                (* The error's variance, in noise variances: above 1 while predictions stand in for past
-                   outputs. *)
-                total := REAL#1.0;
-                FOR i := 0 TO 1 DO
-                    total := total + (state.theta[i] * state.theta[i]) * state.pastDoubt[i];
-                END_FOR;
-                errorVariance := motor_AtMost(total, LARGEST_ERROR_VARIANCE);
-            ELSE
-                errorVariance := REAL#1.0;
-            END_IF;
-            ratio := motor_AtMost(motor_Abs(sampleError), bound * RUNAWAY) / bound;
-            square := ratio * ratio;
-            sampleVariance := errorVariance + square;
-            sampleExtraInflation := REAL#1.0;
-            outlier := square > errorVariance;
-            (* Stand-ins drift, and would pass for edges. *)
-            IF (outlier OR (state.edgeEvidence > REAL#0.0)) AND NOT (errorVariance > REAL#1.0) THEN
-                (* A pulsed or stepped input tells of theta only on its rare edges, which the median
-                   overlooks. Spikes fall on edges no more often than elsewhere, and differ in size. So if
-                   edge after edge misses alike, theta is wrong. *)
-                edgesAgreeAgreed := FALSE;
-
-                (* regressor'P regressor *)
-                leverageOfTotal := REAL#0.0;
-                FOR j := 0 TO N_PARAMETERS - 1 DO
-                    f := regressor[j];
-                    IF j > 0 THEN
-                        f := f + TINY;
-                        FOR i := 0 TO j - 1 DO
-                            f := f + state.factor[motor_At(i, j)] * regressor[i];
-                        END_FOR;
-                        f := f - TINY;
-                        f := motor_Clip(f, SATURATION);
-                    END_IF;
-                    leverageOfTotal := leverageOfTotal + f * (state.factor[motor_At(j, j)] * f);
-                END_FOR;
-
-                leverage := motor_AtMost(leverageOfTotal, RUNAWAY);
-                rate := motor_AtLeast(REAL#1.0 - (state.forgetting - state.forgettingGap), LEAST_RATE);
-                evidence := state.edgeEvidence * (REAL#1.0 - EVIDENCE_FADING * rate);
-                IF (leverage > EDGE_LEVERAGE * rate) AND NOT (state.settling > REAL#0.0) THEN
-                    IF outlier THEN
-                        miss := motor_Magnitude(sampleError);
-
-                        (* Is the miss near the last such, as it is or scaled to this edge's height? *)
-                        last := state.edgeError;
-                        now := (miss * miss) * state.edgeLeverage;
-                        earlier := (last * last) * leverage;
-                        sameSize := (miss > SAME_SIZE_LOW * last) AND (miss < SAME_SIZE_HIGH * last);
-                        sameShare := (now > SAME_SHARE_LOW * earlier) AND (now < SAME_SHARE_HIGH * earlier);
-                        alike := sameSize OR sameShare;
-
-                        edgesAgreeAgreed := alike AND (evidence > ENOUGH_EVIDENCE);
-                        (* A spike in an input has leverage too, but leaves the reading where it was. *)
-                        IF miss < EDGE_MOVE * moved THEN
-                            evidence := motor_RevisedEvidence(evidence, leverage, alike);
-                            state.edgeLeverage := leverage;
-                            state.edgeError := miss;
-                        END_IF;
-                    ELSE
-                        (* Where theta is not being learnt, P winds up; edges of far less leverage lie
-                           elsewhere. *)
-                        evidence := evidence - motor_AtMost(leverage
-                            / motor_AtLeast(RIVAL_LEVERAGE * state.edgeLeverage, REAL#1.0), MOST_EVIDENCE);
-                    END_IF;
-                END_IF;
-                IF evidence > LEAST_EVIDENCE THEN
-                    state.edgeEvidence := evidence;
-                ELSE
-                    state.edgeEvidence := REAL#0.0;
-                END_IF;
-
-                IF edgesAgreeAgreed THEN
-                    outlier := FALSE;
-                    sampleExtraInflation := EDGE_INFLATION;
-                    sampleVariance := errorVariance;
-                END_IF;
-            END_IF;
-            IF outlier THEN
-                (* Flags an outlier, and keeps it out of theta and of the history. *)
-                sampleStatus := sampleStatus OR STATUS_OUTLIER;
-                (* A reading that stays put is no sign of a real change, however long it lasts. *)
-                IF moved > REAL#0.0 THEN
-                    choice := LONGEST_BURST;
-                ELSE
-                    choice := SHORT_BURST;
-                END_IF;
-                IF state.largeRun < choice THEN
-                    state.largeRun := state.largeRun + 1;
-                END_IF;
-                jump := motor_Abs(sampleOutput - state.pastY[0]);
-                (* If the prediction leapt while the reading stayed, the fault lies in theta or in an
-                   input. *)
-                IF NOT (LEAP * (jump + bound) < ABS(sampleError)) THEN
-                    IF state.largeRun < LONGEST_BURST THEN
-                        sampleOutput := motor_Bounded(sampleExpected); (* the prediction stands in *)
-                        sampleStandInVariance := errorVariance;
-                        state.doubtLeft := 3;
-                    END_IF;
-                    (* where P is large, a low weight would not do *)
-                    sampleError := motor_Clip(sampleError, LARGEST_ERROR * bound);
-                END_IF;
-            ELSE
-                state.largeRun := 0;
-                IF errorVariance > REAL#1.0 THEN
-                    (* A good reading says how far off the stand-ins before it were, as in a Kalman
-                       smoother. *)
-                    FOR i := 0 TO 1 DO
-                        gain := (state.theta[i] * state.pastDoubt[i]) / errorVariance;
-                        state.pastY[i] := motor_Bounded(state.pastY[i] - gain * sampleError);
-                        state.pastDoubt[i] := state.pastDoubt[i]
-                            * motor_AtLeast(REAL#1.0 - gain * state.theta[i], REAL#0.0);
-                    END_FOR;
-                END_IF;
-            END_IF;
-
-            persistentValue := state.largeRun = LONGEST_BURST;
-            (* A reading that repeats, from an idle plant or a coarse sensor, says nothing about the noise. *)
-            IF persistentValue OR (moved > REAL#0.0) THEN
-                (* Steps towards the median error: quickly at first, and when large errors persist. *)
-                trackScaleSquare := square * (OUTLIER_LIMIT * OUTLIER_LIMIT);
-                above := trackScaleSquare > errorVariance; (* the square is that of the error, in scales *)
-                IF persistentValue THEN
-                    rise := SCALE_LEAP;
-                ELSE
-                    rise := SCALE_UP;
-                END_IF;
-                IF state.settling > REAL#0.0 THEN
-                    IF above THEN
-                        factor := rise + state.settling;
-                    ELSE
-                        factor := REAL#1.0 / (SCALE_UP + state.settling);
-                    END_IF;
-                    IF trackScaleSquare < FAR_BELOW THEN (* the first error held the whole signal *)
-                        factor := factor * SCALE_DROP;
-                    END_IF;
-                    IF state.settling > SETTLED THEN
-                        state.settling := state.settling * SETTLING_DECAY;
-                    ELSE
-                        state.settling := REAL#0.0;
-                        state.peakPower := RUNAWAY; (* from here on it is the least move of the reading *)
-                    END_IF;
-                ELSE
-                    IF (moved < state.peakPower) AND (moved > REAL#0.0) THEN
-                        state.peakPower := moved;
-                    END_IF;
-                    (* On a coarse sensor most errors are tiny, yet a step of one count is no outlier. *)
-                    above := above OR (SCALES_IN_A_COUNT * scale < state.peakPower);
-                    IF above THEN
-                        factor := rise;
-                    ELSE
-                        factor := SCALE_DOWN;
-                    END_IF;
-                END_IF;
-                state.scale := scale * factor;
-            END_IF;
-            IF state.forgettingGap > REAL#0.0 THEN
-                (* At the start, samples taken while the errors were far larger are forgotten sooner. *)
-                IF state.usualScale > FALLEN_SCALE * state.scale THEN
-                    state.usualScale := state.usualScale * USUAL_DECAY;
-                    sampleExtraInflation := sampleExtraInflation * EXTRA_INFLATION;
-                ELSE
-                    followed := state.usualScale + USUAL_GAIN * (state.scale - state.usualScale);
-                    state.usualScale := motor_AtLeast(followed, LEAST_USUAL * state.scale);
-                END_IF;
-            END_IF;
-
-            (* Forgetting starts low, so that a poor start fades quickly, and rises to its final value. *)
-            IF state.forgettingGap > REAL#0.0 THEN
-                state.forgettingGap := state.forgettingGap * FORGETTING_RATE;
-                IF state.forgettingGap < ROUNDING THEN
-                    state.forgettingGap := REAL#0.0;
-                END_IF;
-
-                (* Keeps 1/forgetting, to spare a division. *)
-                state.inflation := REAL#1.0 / (state.forgetting - state.forgettingGap);
-            END_IF;
-
-            (* One least-squares correction of P and theta, for a sample of weight 1/variance. *)
-            predictionError := sampleError;
-            inflation := state.inflation * sampleExtraInflation;
-            correctStatus := STATUS_OK;
-            predictionError := motor_Clip(predictionError, SATURATION);
-            squares := predictionError * predictionError; (* for the runaway test *)
-
-            (* Bierman's update of P = U D U', a column at a time, with the gain kept normalised. TINY
-               keeps U out of the subnormals. *)
-            innovationVariance := sampleVariance;
-            FOR j := 0 TO N_PARAMETERS - 1 DO
-                f := regressor[j];
-                IF j > 0 THEN
-                    f := f + TINY;
-                    FOR i := 0 TO j - 1 DO
-                        f := f + state.factor[motor_At(i, j)] * regressor[i];
-                    END_FOR;
-                    f := f - TINY;
-                    f := motor_Clip(f, SATURATION);
-                    squares := squares + f * f;
-                END_IF;
-                d := state.factor[motor_At(j, j)] * inflation;
-                g := d * f;
-                before := innovationVariance;
-                innovationVariance := innovationVariance + f * g;
-                inverse := REAL#1.0 / innovationVariance;
-                d := d * (before * inverse);
-                state.factor[motor_At(j, j)] := d;
-                columnGain := g * inverse;
-                columnSquares := REAL#0.0;
-                FOR i := 0 TO j - 1 DO
-                    updated := state.factor[motor_At(i, j)] - correctGain[i] * f;
-                    updated := motor_Clip(updated, SATURATION);
-                    columnSquares := columnSquares + updated * updated;
-                    state.factor[motor_At(i, j)] := updated;
-                    correctGain[i] := correctGain[i] + updated * columnGain;
-                END_FOR;
-                squares := squares + columnSquares;
-                correctGain[j] := columnGain;
-            END_FOR;
-
-            FOR i := 0 TO N_PARAMETERS - 1 DO
-                state.theta[i] := state.theta[i] + correctGain[i] * predictionError;
-                state.theta[i] := motor_Clip(state.theta[i], SATURATION);
-                squares := squares + state.theta[i] * state.theta[i];
-            END_FOR;
-            IF NOT (squares <= RUNAWAY * RUNAWAY) THEN
-                (* Begins again, but for the tuning and the delay lines. *)
-                FOR i := 0 TO N_PARAMETERS - 1 DO
-                    state.theta[i] := THETA0;
-                END_FOR;
-
-                (* Forgets what was learnt, but for theta. *)
-                state.scale := REAL#0.0;
-                state.peakPower := REAL#0.0;
-                state.usualScale := REAL#0.0;
-                state.edgeEvidence := REAL#0.0;
-                state.edgeLeverage := REAL#0.0;
-                state.edgeError := REAL#0.0;
-                state.largeRun := 0;
-
-                (* The gap must not take a low final value to zero. *)
-                state.forgettingGap := motor_AtMost(FORGETTING_GAP, state.forgetting - LEAST_FORGETTING);
-
-                (* Keeps 1/forgetting, to spare a division. *)
-                state.inflation := REAL#1.0 / (state.forgetting - state.forgettingGap);
-
-                (* P = p0 *)
-                FOR j := 0 TO N_PARAMETERS - 1 DO
-                    FOR i := 0 TO j - 1 DO
-                        state.factor[motor_At(i, j)] := REAL#0.0;
-                    END_FOR;
-                    state.factor[motor_At(j, j)] := P0;
-                END_FOR;
-
-                state.settling := REAL#1.0;
-
-                correctStatus := STATUS_RESTARTED;
-            ELSE
-                (* Against wind-up. P is the sum of D[j] u u' over the columns u of U, and no term's trace
-                   may pass the cap. *)
-                correctStatus := STATUS_OK;
-                place := 0; (* AT(i, j) *)
-                FOR j := 0 TO N_PARAMETERS - 1 DO
-                    capSquares := REAL#0.0;
-                    FOR i := 0 TO j - 1 DO
-                        capSquares := capSquares + state.factor[place] * state.factor[place];
-                        place := place + 1;
-                    END_FOR;
-                    IF state.factor[place] + state.factor[place] * capSquares > P_MAX THEN
-                        state.factor[place] := P_MAX / (capSquares + REAL#1.0);
-                        correctStatus := STATUS_LOW_EXCITATION;
-                    END_IF;
-                    place := place + 1;
-                END_FOR;
-            END_IF;
-
-            sampleStatus := sampleStatus OR correctStatus;
-        END_IF;
-
-        (* Shifts the readings as they came, and the variances of the stand-ins. *)
-        state.pastRaw[1] := state.pastRaw[0];
-        state.pastRaw[0] := sampleRawOutput;
-        IF state.doubtLeft > 0 THEN
-            state.doubtLeft := state.doubtLeft - 1;
-            state.pastDoubt[1] := state.pastDoubt[0];
-            state.pastDoubt[0] := sampleStandInVariance;
-        END_IF;
-
-        (* Shifts the delay lines. *)
-        state.pastY[1] := state.pastY[0];
-        state.pastY[0] := sampleOutput;
-        state.pastU[1] := state.pastU[0];
-        state.pastU[0] := input[0];
-
-        flags := sampleStatus;
+        done := motor_ShiftStandIns(state, work);
+        done := motor_ShiftLines(work.sampleOutput, state, work);
+        flags := work.sampleStatus;
     END_IF;
 
     (* ----- Outputs ----- *)
@@ -1008,10 +1372,8 @@ END_VAR
 
     IF Busy THEN
         (* One pseudo-random sample *)
-        FOR i := 0 TO 0 DO
-            seed := (seed * MULTIPLIER) MOD MODULUS;
-            subject.U[i] := DINT_TO_REAL(seed - MODULUS / 2) * AMPLITUDE;
-        END_FOR;
+        seed := (seed * MULTIPLIER) MOD MODULUS;
+        subject.U[0] := DINT_TO_REAL(seed - MODULUS / 2) * AMPLITUDE;
         seed := (seed * MULTIPLIER) MOD MODULUS;
         subject.Y := DINT_TO_REAL(seed - MODULUS / 2) * AMPLITUDE;
         subject(Enable := TRUE, Reset := FALSE);

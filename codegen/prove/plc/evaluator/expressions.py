@@ -86,7 +86,7 @@ class Expressions:
 
     def arguments(self, call: Node, callee: Declaration) -> dict[str, str]:
         """By the inputs' names. They are all named, or all given in order."""
-        inputs = {name: member for name, member in callee.members.items() if member.section == "input"}
+        inputs = callee.parameters
         given = _given(call)
         named = [node for node in given if node.type == "named_argument"]
         if named == given and not any(part.type == "=>" for node in named for part in node.children):
@@ -97,7 +97,17 @@ class Expressions:
             nodes = {}
         if len(nodes) != len(given) or not nodes.keys() <= inputs.keys():
             raise self.refuse(call, "the arguments do not match the inputs")
-        return {name: self.copied(node, inputs[name].type) for name, node in nodes.items()}
+        shared = {name: nodes.get(name) for name, member in inputs.items() if member.section == "in_out"}
+        lent = {name: self._lent(node or call, inputs[name].type) for name, node in shared.items()}
+        if len(set(lent.values())) < len(lent):
+            raise self.refuse(call, "compilers differ on a structure that is passed twice")
+        return {name: lent.get(name) or self.copied(node, inputs[name].type) for name, node in nodes.items()}
+
+    def _lent(self, node: Node, wanted: DataType) -> str:
+        """Only a whole variable, for which a reference and matiec's copying in and out come to the same."""
+        if node.type != "identifier" or not self.expression(node).writable:
+            raise self.refuse(node, "a VAR_IN_OUT needs a whole variable that can be written")
+        return self.typed(node, wanted)
 
     def copied(self, node: Node, wanted: DataType) -> str:
         python = self.typed(node, wanted)
@@ -162,8 +172,9 @@ class Expressions:
         function = self.types.get(name)
         if function and function.result:
             given = self.arguments(node, function)
-            inputs = {name: member for name, member in function.members.items() if member.section == "input"}
-            listed = ", ".join(given.get(name, member.initial) for name, member in inputs.items())
+            listed = ", ".join(
+                given.get(name, member.initial) for name, member in function.parameters.items()
+            )
             return Code(f"run_{name}({listed})", function.result)
         if len(_given(node)) == 1:
             operand = self.expression(_given(node)[0])

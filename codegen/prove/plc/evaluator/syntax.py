@@ -27,7 +27,7 @@ DataType: TypeAlias = str | ArrayOf  # a name, in upper case, or an array
 @dataclass(frozen=True)
 class Member:
     type: DataType
-    section: str  # input, output, static, temporary, constant or field
+    section: str  # input, output, in_out, static, temporary, constant or field
     initial: str  # as Python
 
 
@@ -38,6 +38,12 @@ class Declaration:
     kind: str
     members: dict[str, Member] = field(default_factory=dict)
     result: DataType | None = None
+
+    @property
+    def parameters(self) -> dict[str, Member]:
+        return {
+            name: member for name, member in self.members.items() if member.section in ("input", "in_out")
+        }
 
 
 @cache

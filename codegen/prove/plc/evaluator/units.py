@@ -19,7 +19,13 @@ from codegen.prove.plc.evaluator.syntax import (
 )
 
 _UNITS = ("function_declaration", "function_block_declaration", "program_declaration")
-_SECTIONS = {"var_input": "input", "var_output": "output", "var_block": "static", "var_temp": "temporary"}
+_SECTIONS = {
+    "var_input": "input",
+    "var_output": "output",
+    "var_in_out": "in_out",
+    "var_block": "static",
+    "var_temp": "temporary",
+}
 _ZEROS = {"BOOL": "False", "DINT": "0", "WORD": "0", "REAL": "REAL(0)", "LREAL": "LREAL(0)"}
 _LONGEST_ARRAY = 1 << 20
 
@@ -102,12 +108,17 @@ class Compiler(Expressions):
         members, visible = declaration.members, {}
         if name in members:
             raise self.refuse(node, "a variable has the name of its unit")
-        if is_function := declaration.kind == "function":
+        is_function = declaration.kind == "function"
+        for member in members.values():
+            lent = self.types.get(str(member.type))
+            if member.section == "in_out" and not (is_function and lent and lent.kind == "structure"):
+                raise self.refuse(node, "estigen knows VAR_IN_OUT only for a structure, in a function")
+        if is_function:
             declaration.result = self._type(next(iter(parts(node, "return_type")), node))
             if declaration.result not in ELEMENTARY:
                 raise self.refuse(node, "estigen knows only functions with an elementary result")
             members = members | {name: Member(declaration.result, "static", _ZEROS[str(declaration.result)])}
-            inputs = ", ".join(f"v_{key}" for key, member in members.items() if member.section == "input")
+            inputs = ", ".join(f"v_{key}" for key in declaration.parameters)
             self._emit(node, 0, f"def run_{name}({inputs}):")
         else:
             self._constructor(node, name, declaration)
@@ -116,7 +127,7 @@ class Compiler(Expressions):
             local = is_function or member.section in ("temporary", "constant")
             writable = member.section not in ("input", "constant")
             visible[key] = Code(f"v_{key}" if local else f"own[{key!r}]", member.type, writable)
-            if local and member.section != "input":
+            if local and key not in declaration.parameters:
                 self._emit(node, 1, f"v_{key} = {member.initial}")
         self._visible = visible
         self._statements(node, "body", 1)

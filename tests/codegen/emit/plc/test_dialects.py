@@ -22,7 +22,8 @@ from tests import specs
 
 TEXT = 'a *) x := 1; (* <b>&amp; ]]> --> {pragma} // /* "é" \x01\nEND SPEC\nestigen:0123456789abcdef'
 SHAPES = ["rls-outputs", "kalman-transition", "rpem-general"]
-SECTIONS = {"inputVars": "VAR_INPUT", "outputVars": "VAR_OUTPUT", "localVars": "VAR", "tempVars": "VAR_TEMP"}
+SECTIONS = {"inputVars": "VAR_INPUT", "outputVars": "VAR_OUTPUT", "inOutVars": "VAR_IN_OUT"}
+SECTIONS |= {"localVars": "VAR", "tempVars": "VAR_TEMP"}
 KEYWORDS = {"function": "FUNCTION", "functionBlock": "FUNCTION_BLOCK", "program": "PROGRAM"}
 WITH_EXAMPLE = FormatOptions(example=True)
 
@@ -134,19 +135,6 @@ def test_the_xml_is_as_codesys_and_twincat_write_and_need_it():
     project = xml_of(specs.smallest("rls"))
     assert etree.QName(project).namespace == "http://www.plcopen.org/xml/tc6_0200"
     assert dict(project.find(".//{*}variable[@name='online']").getparent().attrib) == {"persistent": "true"}
-
-
-@pytest.mark.parametrize("name", ["robust-ar-offset", "rpem-general", "minmax-quadratic"])
-def test_the_scl_example_nests_calls_four_deep(name):
-    text = b"".join(generate(specs.variant(name), "scl", WITH_EXAMPLE).values()).decode()
-    units = dict(re.findall(r'(?ms)^FUNCTION\w* "(\w+)"(.*?)^END_FUNCTION', text))
-
-    def depth(unit):
-        used = set(re.findall(r'"(\w+)"', units[unit])) & units.keys()
-        return 1 + max(map(depth, used), default=0)
-
-    assert depth("estimator_Example") == 4
-    assert re.search(r"four[\s/]+levels", units["estimator_Example"])
 
 
 def test_the_users_text_stays_text(tmp_path):

@@ -136,7 +136,7 @@ def test_the_pins_are_frozen(kind, pin):
 
 
 @pytest.mark.parametrize(
-    "name", ["Step", "LIMIT", "ton", "real_to_int", "pid", "theta", "ENABLE", "tiny", "flags", "end", "var"]
+    "name", ["Step", "LIMIT", "ton", "real_to_int", "pid", "theta", "ENABLE", "tiny", "end", "var"]
 )
 @pytest.mark.parametrize("format_name", ["st", "scl", "plcopen"])
 def test_a_reserved_or_clashing_name_is_refused_with_one_that_works(name, format_name, tmp_path):
@@ -147,7 +147,7 @@ def test_a_reserved_or_clashing_name_is_refused_with_one_that_works(name, format
     assert estigen(*flags, "--name", re.search(r"try '(\w+)'", done.err)[1]).code == 0
 
 
-@pytest.mark.parametrize("name", ["block", "p", "Tank_3", "advance"])
+@pytest.mark.parametrize("name", ["block", "p", "Tank_3", "advance", "flags", "work", "regressor"])
 def test_a_name_like_one_inside_the_c_is_fine(name):
     spec = specs.smallest("rls", name=name)
     assert name.upper() in Program(generate(spec, "st")[f"{name}.st"].decode(), name).types
@@ -165,7 +165,7 @@ def test_a_spec_that_could_overflow_is_refused(guard, tmp_path):
 def test_the_text_avoids_what_compilers_reject(kind):
     text = generate(specs.typical(kind), "st")["estimator.st"].decode("ascii")
     code = re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL)
-    assert not re.search(r"//|\{|\^|\*\)|\b(POINTER|REF_TO|VAR_IN_OUT)\b|END_(IF|FOR|WHILE)(?!;)", code)
+    assert not re.search(r"//|\{|\^|\*\)|\b(POINTER|REF_TO)\b|END_(IF|FOR|WHILE)(?!;)", code)
     for function in re.findall(r"(?ms)^FUNCTION .*?^END_FUNCTION$", code):
         assert "ARRAY" not in function
         assert not re.search(r"(?s)VAR CONSTANT.*\nVAR", function)

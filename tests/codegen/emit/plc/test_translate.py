@@ -1,13 +1,11 @@
 """The translator keeps C's meaning over the whole subset, and says so when a template leaves it."""
 
-from collections import ChainMap
-
 import numpy as np
 import pytest
 
 from codegen.emit.plc import c_subset, text
+from codegen.emit.plc.block import translated as translated_block
 from codegen.emit.plc.expressions import Module
-from codegen.emit.plc.translate import Translator
 from codegen.emit.plc.units import Section, Type, Unit, Variable
 from codegen.emit.plc.values import Value
 from codegen.prove.plc.evaluator import Program
@@ -25,22 +23,23 @@ static float sum(const float v[], int count) {
     return total;
 }
 static void overwrite(float v[], float first) { v[0] = 0.0f; v[1] = first; }
+static float reversed(float v[]) {
+    float old[2];
+    for (int i = 0; i < 2; i++) { old[i] = v[i]; }
+    for (int i = 0; i < 2; i++) { v[i] = old[1 - i]; }
+    return v[0];
+}
 """
 
 
 def translated(body):
     source = c_subset.parse(f"{HELPERS}void scan(void)\n{{\n{body}\n}}")
-    module = Module("t", REAL, source, {}, {})
-    translator = Translator(module, source.functions["scan"], ["x", "y"])
+    sections = {Section.INPUT: [Variable("x", REAL)], Section.OUTPUT: [Variable("y", REAL)]}
     pins = {"x": Value("x", REAL, variable=True), "y": Value("y", REAL)}
-    translator.statements(source.functions["scan"].statements, ChainMap(pins))
-    sections = {
-        Section.INPUT: [Variable("x", REAL)],
-        Section.OUTPUT: [Variable("y", REAL)],
-        Section.STATIC: translator.locals.variables,
-    }
-    units = [*module.functions.values(), Unit("FUNCTION_BLOCK", "probe", "", sections, translator.body)]
-    return "\n".join(line for unit in units for line in text.unit_lines(unit))
+    interface = Unit("FUNCTION_BLOCK", "probe", "", sections, [])
+    structures, units = translated_block(Module("t", REAL, source, {}, {}), interface, pins)
+    parts = [*map(text.structure_lines, structures), *map(text.unit_lines, units)]
+    return "\n".join(line for part in parts for line in part)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +73,11 @@ def translated(body):
         ("y = -2; y = x * -0.5f - y;", 0.5),
         ("if (x != 2.0f) { y = 1.0f; }", 1),
         ("y = eighth(x) + 1.0f;", 1.375),
+        ("float old[2] = { 1.0f, 2.0f }; y = reversed(old); y += 10.0f * old[1];", 12),
+        ("float a[2] = { 1.0f, 2.0f }; float b[2] = { 3.0f, 4.0f }; y = reversed(a) - reversed(b);", -2),
+        ("float v[2] = { 1.0f, 2.0f }; { float v[2] = { 3.0f, 4.0f }; y = v[0]; } y += v[0];", 4),
+        ("float v[2] = { 1.0f, 2.0f }; if (reversed(v) > 1.0f && v[0] > v[1]) { y = x; }", 3),
+        ("float v[1] = { 5.0f }; for (int i = 0; i < 1; i++) { y = (i > 0) ? v[i - 1] : v[i]; }", 5),
     ],
 )
 def test_the_meaning_is_kept(body, expected):
@@ -89,17 +93,23 @@ def test_what_some_compilers_get_wrong_is_not_written():
     assert "IF NOT (x = y) THEN" in st and "#-" not in st
 
 
+def test_a_step_is_called_by_a_statement_of_its_own_and_named_for_its_arrays():
+    st = translated("float a[2]; float b[2]; y = halved(reversed(a)); (void)reversed(b);")
+    assert "    reversedResult := t_ReversedForA(work);\n    y := t_Halved(reversedResult);\n" in st
+    assert "    ignored := t_ReversedForB(work);\n" in st
+
+
 def test_comments_carry_over():
     st = translated(
         """/* Above,
             * with (* inside *) it. */
         float gain[2]; /* of the array */
         if (x > 0.0f) { /* of the branch */
-            y = x; /* beside */
+            y = gain[0]; /* beside */
         }"""
     )
     assert "    (* Above, with ( * inside * ) it. *)\n    IF x > REAL#0.0 THEN (* of the branch *)\n" in st
-    assert "y := x; (* beside *)" in st
+    assert "y := work.gain[0]; (* beside *)" in st
     assert "gain : ARRAY[0..1] OF REAL; (* of the array *)" in st
 
 

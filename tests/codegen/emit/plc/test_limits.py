@@ -1,0 +1,79 @@
+"""Every unit is short and shallow enough to review, and its calls nest no deeper than an S7-1200 allows."""
+
+import re
+
+import pytest
+
+import pyref
+from codegen.emit.formats import FormatOptions, generate
+from codegen.emit.plc.library import library
+from pyref.families import KINDS
+from tests import equation_specs, specs
+from tests.support import ROOT
+
+PRESETS = sorted((ROOT / "codegen" / "presets").glob("*.toml"))
+WIDE = pytest.mark.wide
+SPECS = [
+    *(pytest.param(pyref.load_spec, path, id=path.stem) for path in PRESETS),
+    *(pytest.param(specs.typical, kind, id=kind) for kind in KINDS),
+    *(pytest.param(specs.smallest, kind, id=f"{kind}-smallest") for kind in KINDS),
+    *(
+        pytest.param(specs.variant, name, id=name, marks=WIDE)
+        for name in specs.VARIANTS
+        if name != "rls-printed"
+    ),
+    *(pytest.param(equation_specs.equation_spec, name, id=name) for name in equation_specs.TABLES),
+]
+
+
+def units_of(spec, format_name):
+    """The declarations and the body of each, by its name."""
+    text = b"".join(generate(spec, format_name, FormatOptions(example=True)).values()).decode()
+    found = re.findall(r'(?ms)^(FUNCTION\w*|PROGRAM) "?(\w+)(.*?)^END_\1', text)
+    return {name: re.fullmatch(r"(?s)(.*END_VAR)(?:\s*BEGIN)?(.*)", rest).groups() for _, name, rest in found}
+
+
+def nesting(body):
+    depth = deepest = 0
+    for ending, _ in re.findall(r"\b(END_)?(IF|FOR|WHILE)\b", re.sub(r"(?s)\(\*.*?\*\)", "", body)):
+        depth += -1 if ending else 1
+        deepest = max(deepest, depth)
+    return deepest
+
+
+def call_depth(units, name):
+    """SCL quotes each function that a unit calls, and each block of which it has an instance."""
+    callees = set(re.findall(r'"(\w+)"', "".join(units[name]))) & units.keys()
+    return 1 + max((call_depth(units, callee) for callee in callees), default=0)
+
+
+@pytest.mark.parametrize(("make", "argument"), SPECS)
+def test_the_limits_hold(make, argument):
+    spec = make(argument)
+    st, scl = units_of(spec, "st"), units_of(spec, "scl")
+    assert st.keys() == scl.keys() > {spec.name, f"{spec.name}_Checksum", f"{spec.name}_SelfTest"}
+    assert call_depth(scl, f"{spec.name}_Example") <= 6
+    for name, (declarations, body) in (*st.items(), *scl.items()):
+        assert len(body.strip().splitlines()) <= 150, name
+        assert nesting(body) <= 5, name
+        for declared in (name, *re.findall(r"(\w+) +: ", declarations)):
+            words = [word.lower() for word in re.findall("[A-Z]?[a-z]{2,}", declared.rpartition("_")[2])]
+            assert len(set(words)) == len(words), declared
+    for name, (declarations, body) in st.items():
+        constants = {key: int(value) for key, value in re.findall(r"(\w+) +: DINT := (\d+)", declarations)}
+        for ends in re.findall(r"FOR \w+ := (.*) TO (.*?)(?: BY -1)? DO", body):
+            if set(re.findall(r"[A-Za-z]\w*", " ".join(ends))) <= constants.keys():
+                ends = [eval(end, {}, constants) for end in ends]
+            assert ends[0] != ends[1], f"{name} has a loop of one turn"
+
+
+def test_the_heaters_steps_are_those_of_the_c():
+    names = {unit.name for unit in library(pyref.load_spec(ROOT / "codegen/presets/heater.toml")).units}
+    assert names > {
+        f"heater_{step}" for step in ("Admit", "Filter", "Learn", "Rotate", "Solve", "ReadQuantities")
+    }
+
+
+def test_valid_says_that_it_is_not_trust():
+    declarations, _ = units_of(specs.smallest("rls"), "st")["estimator"]
+    assert re.search(r"Valid +: BOOL; .*TRUE even while no value is trusted", declarations)
