@@ -10,8 +10,8 @@ from codegen.emit.formats import FormatOptions, generate
 from codegen.emit.options import Options
 from codegen.prove.targets import open_target
 from codegen.prove.verify import verify
-from codegen.prove.verify.scenarios import fitted, scenarios
-from pyref.families import KINDS
+from codegen.prove.verify.scenarios import scenarios
+from pyref.families import KINDS, family_of
 from pyref.papers import PAPER_CASES
 from tests import specs
 from tests.equation_plants import spec_of
@@ -99,7 +99,8 @@ def test_the_papers_own_specs(case, precision):
     for table in case.specs:
         guards = {key: value for key, value in table["guards"].items() if key not in ("p_max", "runaway")}
         spec = pyref.load_spec(table | {"precision": precision, "guards": guards})
-        assert_equal_bits(spec, "st", [(case.name, fitted(spec, dataset)[:150])])
+        script = family_of(spec).borrowed(spec, dataset.u, dataset.y, dataset.z)
+        assert_equal_bits(spec, "st", [(case.name, script[:150])])
 
 
 @pytest.fixture
