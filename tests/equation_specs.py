@@ -1,5 +1,6 @@
 """Equation models that between them reach every stage, and random ones."""
 
+from math import inf
 import pyref
 from tests.equation_plants import preset, spec_of
 
@@ -43,6 +44,14 @@ TABLES = {
         {"J": {"guess": 0.01}, "k": {"guess": 2}, "rest": {"guess": 0.2}},
         0.01,
         memory=5,
+        bandwidth=8,
+    ),
+    "priors-and-ranges": spec_of(
+        ["y = a*delay(u, 3) + b*x + c", "z = a*ddt(x) + d"],
+        {"y": {"range": [-2, 3]}, "u": {"held": True, "range": [-inf, 0.2]}, "x": "", "z": ""},
+        {"a": {"guess": 1, "spread": 0.5}, "b": "", "c": {"guess": 0, "spread": 0.01}, "d": ""},
+        0.01,
+        memory=2,
         bandwidth=8,
     ),
     "mean": spec_of("y = c", "y", "c", bandwidth=False) | {"guards": {"input_limit": 100}},

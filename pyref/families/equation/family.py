@@ -1,5 +1,6 @@
 """The family of equation models, whose estimators take none of a regression's keys."""
 
+from pyref.families.equation.prior import Prior
 from pyref.families.equation.learning import Learning
 from pyref.families.equation.progress import Progress
 from pyref.families.equation.protection import Protection
@@ -35,7 +36,7 @@ _EXAMPLE_SAMPLES = 2000
 _STAGES = (
     *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
-    *(Progress, Learning, Trust, Quantities),
+    *(Prior, Progress, Learning, Trust, Quantities),
 )
 _SUMMARIES = {
     "rls": "an equation's parameters, by least squares",

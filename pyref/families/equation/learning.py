@@ -1,5 +1,6 @@
 """One update. The solver rotates, and the principles say what each row learns and what an outlier means."""
 
+from pyref.families.equation.prior import Prior
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -48,6 +49,15 @@ class Learning(EquationStage[Nothing, Nothing]):
         return self.pipeline.maybe(Rpem)
 
     @cached_property
+    def prior(self) -> Prior | None:
+        return self.pipeline.maybe(Prior)
+
+    @property
+    def triangle(self) -> Vector:
+        """The couplings that theta and its deviations are worked out from."""
+        return self.prior.state.posterior if self.prior else self.solver.state.coupling
+
+    @cached_property
     def exciting_rows(self) -> list[int]:
         return self.solver.varying_rows or [*range(self.n)]
 
@@ -65,7 +75,9 @@ class Learning(EquationStage[Nothing, Nothing]):
                 self._correct(row, equation, findings)
         status = Status.OK
         if findings.accepted:
-            solution = self.solver.solution()
+            if self.prior:
+                self.prior.join()
+            solution = self.solver.solution(self.triangle)
             status = self.parameters.publish(self.rpem.limited(solution) if self.rpem else solution)
             self.progress.count_update(findings.excited)
             self.protection.age(findings.learnt)

@@ -1,5 +1,7 @@
 """Each equation's noise, as the running mean of its squared errors."""
 
+from collections.abc import Iterable
+from pyref.core.arithmetic import at_least
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -31,6 +33,13 @@ class Noise(EquationStage[Nothing, State]):
 
     def is_warm(self, equation: int) -> bool:
         return bool(self.state.noise_count[equation] >= self.WARM_UP)
+
+    def largest(self, equations: Iterable[int]) -> Real:
+        return max(self.state.noise_variance[equation] for equation in equations)
+
+    def least_variance(self, equations: Iterable[int]) -> Real:
+        """What a deviation assumes, as the filter makes one error much like the next."""
+        return at_least(self.MARGIN * self.largest(equations), self.LEAST_INFORMATION)
 
     def is_outlier(self, equation: int, square: Real) -> bool:
         return self.is_warm(equation) and bool(square > self.CLEAR * self.state.noise_variance[equation])

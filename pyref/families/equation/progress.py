@@ -20,7 +20,7 @@ _LONGEST = 2**30  # samples
 class State:
     starved: Annotated[int, Stored("samples since the last update that was learnt from", learnt=True)]
     unexcited: Annotated[int, Stored("updates since a term was last above its noise", learnt=True)]
-    standing: Annotated[int, Stored("the status bits that hold until the next update", preset=True)]
+    standing: Annotated[int, Stored("1 if a status bit holds until the next update", preset=True)]
 
 
 class Progress(EquationStage[Nothing, State]):
@@ -39,7 +39,7 @@ class Progress(EquationStage[Nothing, State]):
         return max(math.ceil(samples), self.STALL) if samples < _LONGEST else None
 
     def fields(self) -> list[Field]:
-        return self.declared(starved=_LONGEST, unexcited=self.PATIENCE, standing=sum(Status))
+        return self.declared(starved=_LONGEST, unexcited=self.PATIENCE, standing=1)
 
     def reset(self) -> None:
         self.take_stock()
@@ -55,18 +55,20 @@ class Progress(EquationStage[Nothing, State]):
         self.state.unexcited = 0 if is_excited else min(self.state.unexcited + 1, self.PATIENCE)
 
     def take_stock(self) -> None:
-        """After an update."""
+        """After an update, so that most samples need only look at one flag."""
+        self.state.standing = int(self._standing_bits() != Status.OK)
+
+    def _standing_bits(self) -> Status:
         conditions = {
             Status.WARMING_UP: not all(map(self.noise.is_warm, range(self.model.outputs))),
             Status.LOW_EXCITATION: self.state.unexcited >= self.PATIENCE,
             Status.STALLED: not self.frozen.ready(),
         }
-        self.state.standing = sum(int(bit) for bit, holds in conditions.items() if holds)
+        return Status(sum(bit for bit, holds in conditions.items() if holds))
 
     def count_sample(self, is_due: bool) -> Status:
         """No update is due from a hold or a standstill."""
         state = self.state
         state.starved = min(state.starved + is_due, _LONGEST)
-        return Status(state.standing) | (
-            Status.STALLED if is_due and state.starved > self.STALL else Status.OK
-        )
+        status = self._standing_bits() if state.standing else Status.OK
+        return status | Status.STALLED if is_due and state.starved > self.STALL else status

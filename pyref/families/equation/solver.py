@@ -127,12 +127,12 @@ class Solver(EquationStage[Settings, State]):
                 target = target + self.coupling(i, j) * ordered[j]
             self.state.coupling[at(i, self.n - 1)] = clip(target, self.LARGEST_COUPLING)
 
-    def solution(self) -> Vector:
+    def solution(self, couplings: Vector) -> Vector:
         ordered = self.zeros(self.n)
         for i in reversed(range(self.n)):
-            value = self.coupling(i, self.n)
+            value = couplings[at(i, self.n - 1)]
             for j in range(i + 1, self.n):
-                value = value - self.coupling(i, j) * ordered[j]
+                value = value - couplings[at(i, j - 1)] * ordered[j]
             ordered[i] = self.core.flush(self.saturated(value))
         return [ordered[self.order.index(i)] for i in range(self.n)]
 

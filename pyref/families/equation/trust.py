@@ -1,5 +1,7 @@
 """Each quantity's deviation, and whether firmware may act on it."""
 
+from pyref.families.equation.learning import Learning
+from pyref.core.arithmetic import at
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -22,6 +24,7 @@ from pyref.precision import Real, Vector
 class Trust(EquationStage[Nothing, Nothing], Judge):
     solver, noise, parameters, reader = Needs(Solver), Needs(Noise), Needs(Parameters), Needs(Quantities)
     floor, confirmation, protection = Needs(NoiseFloor), Needs(Confirmation), Needs(Protection)
+    learning = Needs(Learning)
 
     TRUSTED_DEVIATION = Constant(TRUSTED_DEVIATION, "the largest, as a share of the quantity")
     TRUSTED_MISFIT = Constant(0.5, "the largest root of misfit over information, as a share of the quantity")
@@ -42,7 +45,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         for i, share in enumerate(shares):
             if self._backing(i) > 0:
                 per_noise = self._per_noise(i, share)
-                variance = at_least(self.solver.state.scatter[i], self.noise.MARGIN * self._row_noise(i))
+                variance = at_least(self._scatter(i), self.noise.least_variance(self._equations(i)))
                 part = self._bounded(per_noise * np.sqrt(variance))
                 total, reach = total + part * part, reach + per_noise * per_noise
             elif abs(share) > (self.STRAY_SHARE * np.sqrt(self.floor.state.noise_floor[i])) * np.sqrt(reach):
@@ -52,15 +55,15 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     def trusts(self, direction: Vector, size: Real, deviation: Real, index: int) -> bool:
         if any(direction[i] != 0 and self.parameters.is_at_bound(i) for i in range(self.n)):
             return False
-        if not all(self._backing(i) > 0 for i in self.named_rows[index]):
+        if not all(self._from_data(i) > 0 for i in self.named_rows[index]):
             return False
         size = at_least(size, self.protection.LEAST_SIZE[index]) if index < self.n else size
         uncertainty = deviation * deviation
         for i, share in enumerate(self._shares(direction)):
-            if self._backing(i) > 0:
+            if self._from_data(i) > 0:
                 drift = self._drift(i, share)
                 uncertainty = uncertainty + drift * drift
-            if self._backing(i) > 0 and i in self.solver.varying_rows:
+            if self._from_data(i) > 0 and i in self.solver.varying_rows:
                 behind = self._bounded(self._per_noise(i, share) * self._lag(i))
                 uncertainty = uncertainty + behind * behind
         is_precise = np.sqrt(uncertainty) < self.TRUSTED_DEVIATION * size
@@ -69,7 +72,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     def misfit_along(self, direction: Vector) -> Real:
         """How far the quantity is off if all error is noise in the terms. A constant term has none."""
         shares, total = self._shares(direction), self.core.ZERO
-        for i in (i for i in self.solver.varying_rows if self._backing(i) > 0):
+        for i in (i for i in self.solver.varying_rows if self._from_data(i) > 0):
             bias = self._bounded(self._per_noise(i, shares[i]) * np.sqrt(self.solver.state.misfit[i]))
             total = total + bias * bias
         return np.sqrt(total)
@@ -82,11 +85,20 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         shares = [direction[i] for i in self.solver.order]
         for i in range(self.n):
             for j in range(i + 1, self.n):
-                shares[j] = self.saturated(shares[j] - shares[i] * self.solver.coupling(i, j))
+                shares[j] = self.saturated(shares[j] - shares[i] * self.learning.triangle[at(i, j - 1)])
         return shares
 
     def _backing(self, i: int) -> Real:
-        """The information that a value may rest on. There is none in a blank row, or until the noise is known."""
+        """The information that a value may rest on."""
+        if self.learning.prior and any(map(self.noise.is_warm, self._equations(i))):
+            return self._from_data(i) + self.learning.prior.state.prior_information[i]
+        return self._from_data(i)
+
+    def _scatter(self, i: int) -> Real:
+        return self.solver.state.scatter[i] if self._from_data(i) > 0 else self.core.ZERO
+
+    def _from_data(self, i: int) -> Real:
+        """There is none in a blank row, or until the noise is known."""
         confirmed = self.noise.MARGIN * self.confirmation.state.confirmed[i]
         backing = at_most(self.solver.state.information[i], confirmed)
         is_known = any(map(self.noise.is_warm, self._equations(i)))
@@ -96,9 +108,6 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     def _equations(self, i: int) -> Iterable[int]:
         return self.model.equations_with(self.solver.order[i])
 
-    def _row_noise(self, i: int) -> Real:
-        return max(self.noise.state.noise_variance[equation] for equation in self._equations(i))
-
     def _drift(self, i: int, share: Real) -> Real:
         value = self.estimate.state.theta[self.solver.order[i]]
         return self._bounded((self.STALE_DRIFT * self.protection.state.stale[i]) * (share * value))
@@ -106,7 +115,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     def _lag(self, i: int) -> Real:
         """Half of what the last few updates alone would add to the row's target, in units of the noise."""
         known = self.solver.state
-        if not self.protection.lags(i, self._row_noise(i)):
+        if not self.protection.lags(i, self.noise.largest(self._equations(i))):
             return self.core.ZERO
         return self.saturated(known.score[i] / (2 * at_least(known.leverage[i], self.core.TINY)))
 

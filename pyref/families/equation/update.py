@@ -41,6 +41,7 @@ class EquationPipeline(Pipeline):
             self.learning.solver,
             self.learning.noise,
         )
+        self.prior = self.learning.prior
         self.floor, self.frozen = self.learning.floor, self.learning.frozen
         self.protection, self.progress = self.learning.protection, self.learning.progress
         self.model: EquationModel = self.gate.model
