@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 
-from pyref.core.arithmetic import Arithmetic
-from pyref.core.declarations import NamedNumber, derived
+from pyref.core.arithmetic import Arithmetic, at_least, at_most
+from pyref.core.declarations import Constant, NamedNumber, derived
 from pyref.core.estimate import Estimate
 from pyref.core.outputs import with_outputs
 from pyref.core.stage import Needs, Nothing, Stage
-from pyref.expressions.algebra import derivative
+from pyref.expressions.algebra import ONE, derivative
+from pyref.expressions.choices import SHIFT, Choice, choices, movement
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.quantity import Quantity
 from pyref.expressions.series import Series, series
@@ -38,6 +39,9 @@ class Judge(ABC):
 class Quantities(Stage[Nothing, Nothing]):
     core, estimate = Needs(Arithmetic), Needs(Estimate)
 
+    SHIFT_NAME = SHIFT
+    CROSSING = Constant(3.0, "deviations by which the other branch of a min, a max or an abs is taken to win")
+
     @derived("a parameter is not learnt while its variance is above this")
     def LEARNT_VARIANCE(self) -> tuple[float, ...] | None:
         """Half of a cold start's. A warm start's p0 is as low as the variance will ever be."""
@@ -50,6 +54,8 @@ class Quantities(Stage[Nothing, Nothing]):
     def connect(self) -> None:
         if self.judge and any(has_vertical(slope) for each in self.slopes for slope in each.values()):
             self.changes += ("an output's slope is finite wherever its value is",)
+        if self.choices:
+            self.changes += ("an output's choices must be clear",)
 
     @cached_property
     def series(self) -> Series:
@@ -95,6 +101,24 @@ class Quantities(Stage[Nothing, Nothing]):
         parameters = enumerate(self.pipeline.coordinates.names)
         return {i: derivative(formula, name, steepest) for i, name in parameters if name in used}
 
+    @cached_property
+    def choices(self) -> dict[int, list[Choice]]:
+        """By the place of each quantity that has any. Only a judge can tell whether they are clear."""
+        found = {index: choices(each.formula) for index, each in enumerate(self.listed)} if self.judge else {}
+        return {index: each for index, each in found.items() if each}
+
+    @cached_property
+    def movements(self) -> dict[int, Node]:
+        """By the place of each quantity that can rest."""
+        found = {index: self.movement_of(self.listed[index].formula) for index in self.choices}
+        return {index: each for index, each in found.items() if each}
+
+    @staticmethod
+    def movement_of(formula: Node) -> Node | None:
+        """None if it never rests."""
+        moving = movement(formula)
+        return None if moving == ONE else moving
+
     @property
     def varying(self) -> list[int]:
         """The places of those that are more than a number."""
@@ -122,7 +146,13 @@ class Quantities(Stage[Nothing, Nothing]):
                 readings += [values[0], 0, True]
             elif self.judge:
                 gradient = dict(zip(slopes, values[1:], strict=True))
-                readings += [values[0], *self._judged(self.judge, index, values[0], gradient, ready)]
+                deviation, trusted = self._judged(self.judge, index, values[0], gradient, ready)
+                resting = index in self.movements and self._value(self.movements[index], point) == 0
+                trusted = (trusted or (ready and resting)) and all(
+                    self._is_settled(self.judge, index, choice, point, values[0], resting)
+                    for choice in self.choices.get(index, ())
+                )
+                readings += [values[0], deviation, trusted]
             else:
                 readings += [values[0], 0, ready and all(map(self._is_learnt, slopes))]
         return readings
@@ -130,14 +160,51 @@ class Quantities(Stage[Nothing, Nothing]):
     def _judged(
         self, judge: Judge, index: int, value: Real, gradient: dict[int, Real], ready: bool
     ) -> tuple[Real, bool]:
-        """Scaling the gradient spares the judge an overflow, whatever the quantity's unit."""
-        steepest = max(map(abs, gradient.values()))
-        if not abs(value) < steepest * self.series.largest:
+        steepest, direction = self._scaled(value, gradient)
+        if not direction:
             return 0, False
-        direction = [gradient.get(i, self.core.ZERO) / steepest for i in range(self.n)]
         deviation = judge.deviation_along(direction)
         trusted = ready and deviation > 0 and judge.trusts(direction, abs(value) / steepest, deviation, index)
         return deviation * steepest, trusted
+
+    def _scaled(self, value: Real, gradient: dict[int, Real]) -> tuple[Real, Vector | None]:
+        """Scaling the gradient spares the judge an overflow, whatever the quantity's unit."""
+        steepest = max(map(abs, gradient.values()))
+        if not abs(value) < steepest * self.series.largest:
+            return steepest, None
+        return steepest, [gradient.get(i, self.core.ZERO) / steepest for i in range(self.n)]
+
+    def _is_settled(
+        self, judge: Judge, index: int, choice: Choice, point: dict[str, Real], value: Real, resting: bool
+    ) -> bool:
+        """Whether the choice's margin could itself be trusted, or the other branch would hardly matter."""
+        slopes = self.slopes_of(choice.margin)
+        values = evaluate([choice.margin, movement(choice.margin), *slopes.values()], point, self.spec.format)
+        if values is None:
+            return False
+        margin, moving, *gradient = values
+        steepest, direction = self._scaled(margin, dict(zip(slopes, gradient, strict=True)))
+        deviation = judge.deviation_along(direction) if direction else self.core.ZERO
+        if not (direction and deviation > 0):
+            return bool(moving == 0)  # the choices inside the margin then answer for it
+        size, reach = abs(margin) / steepest, self.CROSSING * deviation
+        crossed = choice.crossed and self._value(choice.crossed, point | {SHIFT: reach * steepest})
+        if crossed is not None:
+            size = at_least(size, self._harmless_size(value, abs(crossed - value), reach, resting))
+        return judge.trusts(direction, size, deviation, index)
+
+    def _harmless_size(self, value: Real, change: Real, reach: Real, resting: bool) -> Real:
+        """The size to judge a margin by, if the output changes so much when the margin is off by `reach`."""
+        largest = self.rounded(self.series.largest)
+        if change == 0:
+            return largest
+        if resting:  # its deviation of 0 allows no change
+            return self.core.ZERO
+        return at_most(reach * (abs(value) / change if abs(value) < change * largest else largest), largest)
+
+    def _value(self, formula: Node, point: dict[str, Real]) -> Real | None:
+        values = evaluate([formula], point, self.spec.format)
+        return None if values is None else values[0]
 
     def _is_learnt(self, index: int) -> bool:
         if self.pipeline.has_variance:

@@ -175,3 +175,82 @@ def test_terms_that_cancel_in_other_coordinates_do_so_before_rounding():
 
     coordinates = Coordinates("field", ("p", "q"), 1.0, {"a1": tree("p - 2")})
     assert text(coordinates.collected(tree("q/(1 + (p - 2) + (1 - p + q))"))) == "q/q"
+
+
+# Of y = 2*p - 3*q + 0*r + 2*s, as (value, trusted, has a deviation). None stands for any.
+CHOICES = {
+    "max(0, b)": (0, True, False),
+    "min(1, a)": (1, True, False),
+    "max(0, min(1, a))": (1, True, False),
+    "max(0, min(1, b))": (0, True, False),
+    "sqrt(max(0, b))": (0, True, False),
+    "a*max(0, b)": (0, True, False),
+    "max(0, b)*min(0, a)": (0, True, False),
+    "sign(b)": (-1, True, False),
+    "max(5, min(a, d))": (5, True, False),
+    "max(0, a)": (2, True, True),
+    "abs(b)": (3, True, True),
+    "a*sign(b)": (-2, True, True),
+    "min(a, d)": (2, True, True),
+    "a + max(0, c)": (2, True, True),
+    "a + abs(c)": (2, True, True),
+    "max(0, c)": (None, False, None),
+    "min(0, c)": (None, False, None),
+    "sign(c)": (None, False, False),
+    "a*sign(c)": (None, False, True),
+    "a + 1000*max(0, c)": (None, False, None),
+    "a + 1000*min(0, c)": (None, False, None),
+    "a + 100*sqrt(max(0, c))": (None, False, None),
+    "a + 100*sqrt(max(0, -c))": (None, False, None),
+    "max(0, b)*log(b)": (0, False, False),
+}
+
+
+def four_gains(family, outputs):
+    """The spec, with the outputs under the names out0 and so on, and a log for it."""
+    rng = np.random.default_rng(0)
+    inputs = rng.standard_normal((3000, 4))
+    y = inputs @ [2, -3, 0, 2] + 0.05 * rng.standard_normal(3000)
+    named = {f"out{i}": formula for i, formula in enumerate(outputs)}
+    if family == "ekf":
+        gains = {name: f"gain_{i}" for i, name in enumerate("abcd", 1)}
+        keys = {"model": {"na": 0, "nb": [1, 1, 1, 1]}, "estimator": {"kind": "ekf"}}
+        return pyref.load_spec(keys | {"outputs": gains | named}), (inputs, np.roll(y, 1))
+    keys = {"model": {"equation": "y = a*p + b*q + c*r + d*s", "bandwidth": False}, "outputs": named}
+    tables = {"signals": dict.fromkeys("pqrsy", ""), "parameters": dict.fromkeys("abcd", "")}
+    return pyref.load_spec(keys | tables), (np.c_[inputs, y],)
+
+
+@pytest.mark.parametrize("build", [pyref.build, codegen.build])
+@pytest.mark.parametrize("family", ["equation", "ekf"])
+def test_an_output_is_trusted_if_each_choice_is_clear_or_hardly_matters(family, build):
+    spec, log = four_gains(family, CHOICES)
+    module = build(spec)
+    assert not any(module.read()[f"out{i}"].trusted for i in range(len(CHOICES)))
+    module.run(*log)
+    now = module.read()
+    for i, (formula, expected) in enumerate(CHOICES.items()):
+        reading = now[f"out{i}"]
+        found = round(reading.value, 1), reading.trusted, reading.deviation > 0
+        assert all(want in (None, got) for want, got in zip(expected, found, strict=True)), (formula, reading)
+
+
+def test_a_flat_point_of_a_parameter_that_is_unknown_is_no_rest():
+    outputs = ["max(0, b) + c^2", "max(1, c^2)", "max(0, c - 1)", "max(0, b)"]
+    spec, (log,) = four_gains("equation", outputs)
+    log[:, 2] = 0
+    module = codegen.build(spec)
+    module.run(log)
+    assert [module.read()[f"out{i}"].trusted for i in range(4)] == [False, False, False, True]
+
+
+def test_an_output_at_a_vertical_slope_has_its_value():
+    assert pyref.build(four_gains("equation", ["1 + sqrt(a)"])[0]).read()["out0"].value == 1
+
+
+@pytest.mark.parametrize("family", ["equation", "ekf"])
+def test_only_outputs_whose_results_changed_raise_the_numerics_version(family):
+    outputs = ["a", "a/exp(b)", "sqrt(a)", "abs(a)"]
+    plain, *others = (four_gains(family, [each])[0].pipeline.numerics_version for each in outputs)
+    assert others == [plain, plain + 1, plain + 1]
+    assert spec_of({"root": "sqrt(abs(b1))"}).pipeline.numerics_version == spec_of().pipeline.numerics_version

@@ -24,6 +24,7 @@ from tests.codegen.emit.c.test_quality import STRICT, misra_findings
 from tests.codegen.emit.plc.test_dialects import assert_runs, st_from_scl, st_from_xml, xml_of
 from tests.codegen.emit.test_firmware_formats import for_uno
 from tests.expressions import random_expression
+from tests.pyref.core.test_outputs import CHOICES, four_gains
 from tests.support import estigen, needs_st_compiler, tool
 
 UNIT = '*/ (* <a&"\N{DEGREE SIGN}%s\\ ??/ *) {x}'
@@ -198,3 +199,24 @@ def test_a_long_run_gives_each_samples_quantities():
     result = module.run(*rng.standard_normal((2, 50_000)), quantities=True)
     assert np.array_equal(result.quantities["lambda"].value, result.theta[:, 1])
     assert all(np.isfinite(reading.value).all() for reading in result.quantities.values())
+
+
+@pytest.mark.parametrize("target", ["host", "st"])
+@pytest.mark.parametrize("family", ["equation", "ekf"])
+def test_every_target_judges_choices_as_the_oracle_does(family, target):
+    spec, log = four_gains(family, CHOICES)
+    log = [each[:150] for each in log]
+    expected = pyref.build(spec).run(*log, quantities=True).quantities
+    with open_target(spec, target) as module:
+        found = module.run(*log, quantities=True).quantities
+    for name, reading in expected.items():
+        assert np.array_equal(found[name].trusted, reading.trusted), name
+        assert np.array_equal(found[name].deviation, reading.deviation), name
+    assert expected["out0"].trusted[-1]
+
+
+@pytest.mark.parametrize("outputs", [CHOICES, ["sign(a)"], ["abs(a)"], ["a"]], ids=len)
+def test_choices_compile_cleanly_and_cost_nothing_where_there_are_none(outputs, tmp_path):
+    write(tmp_path, generate(four_gains("equation", outputs)[0], "c"))
+    subprocess.run([tool("gcc"), *STRICT, "-c", "estimator.c"], cwd=tmp_path, check=True)
+    assert ("take_steepest" in (tmp_path / "estimator.c").read_text()) == (outputs != ["a"])
