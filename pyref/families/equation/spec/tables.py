@@ -8,6 +8,7 @@ from typing import Any
 from pyref.errors import EstigenError, suggest
 from pyref.families.equation.spec.model import EquationModel, Parameter, Signal
 from pyref.families.equation.spec.rows import collect_rows
+from pyref.families.equation.spec.wrapping import check_wraps
 from pyref.precision import Precision
 from pyref.spec.key import Derived, Key
 from pyref.spec.outputs import check_count, check_unit
@@ -87,6 +88,7 @@ def load_equations(
     )
     names = [parameter.name for parameter in parameters]
     found = collect_rows(equations, signals, names, constants, sample_time, precision)
+    check_wraps(signals, found, tables["guards"], precision)
 
     differentiates = any(source.kind in ("ddt", "ddt2") for source in found.sources)
     shortest = _shortest_memory(parameters, tables["estimator"], sample_time, precision)
