@@ -209,7 +209,7 @@ CHOICES = {
 def four_gains(family, outputs):
     """The spec, with the outputs under the names out0 and so on, and a log for it."""
     rng = np.random.default_rng(0)
-    inputs = rng.standard_normal((3000, 4))
+    inputs = rng.standard_normal((300, 4)).repeat(10, axis=0)
     y = inputs @ [2, -3, 0, 2] + 0.05 * rng.standard_normal(3000)
     named = {f"out{i}": formula for i, formula in enumerate(outputs)}
     if family == "ekf":

@@ -205,7 +205,7 @@ def test_a_long_run_gives_each_samples_quantities():
 @pytest.mark.parametrize("family", ["equation", "ekf"])
 def test_every_target_judges_choices_as_the_oracle_does(family, target):
     spec, log = four_gains(family, CHOICES)
-    log = [each[:150] for each in log]
+    log = [each[:200] for each in log]
     expected = pyref.build(spec).run(*log, quantities=True).quantities
     with open_target(spec, target) as module:
         found = module.run(*log, quantities=True).quantities
