@@ -1,5 +1,7 @@
 """`run`, `tune`, `verify --log` and `footprint --log` for an equation model."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -8,6 +10,7 @@ import codegen
 import pyref
 from tests.codegen.study.plants import write_log
 from tests.codegen.study.verdicts import steps
+from tests.equation_plants import spec_of
 from tests.support import estigen, shared
 
 HEATER = """
@@ -156,3 +159,18 @@ def test_tune_on_a_real_heater(tmp_path):
 def test_tune_says_that_fixed_point_has_no_equations(log, tmp_path):
     done = estigen("tune", heater(tmp_path), *log, "--precision", "fixed")
     assert done.code == 2 and "fixed point has no equation models" in done.err
+
+
+def test_a_signals_level_does_not_change_the_fit(tmp_path):
+    """The filter starts from 0 after a gap, and its rise to the level is no variation of the plant."""
+    rng, fits = np.random.default_rng(0), []
+    amps = rng.uniform(-5, 2, 100).repeat(50)
+    volts = 0.003 * amps + lfilter([0.002], [1, -0.99], rng.standard_normal(5000))
+    volts[2500:2510] = np.nan
+    tables = spec_of("volts = ocv + R*amps + L*ddt(amps)", "volts amps", "ocv R L", 0.1, bandwidth=0.16)
+    (tmp_path / "cell.toml").write_text(pyref.load_spec(tables).to_toml())
+    for level in (0, 400):
+        log = write_log(tmp_path / "log.csv", volts=volts + level, amps=amps)
+        summary = estigen("run", tmp_path / "cell.toml", "--log", log, "--json").out
+        fits.append(json.loads(summary)["prediction_fit"])
+    assert fits[0] < 20 and fits[1] == pytest.approx(fits[0], abs=2)

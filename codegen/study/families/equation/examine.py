@@ -15,7 +15,7 @@ from codegen.study.verdict.record import Record
 from codegen.study.verdict.trust import untrusted
 from codegen.study.verdict.verdict import Comparison, Verdict
 from pyref import Estimator, Status
-from pyref.expressions.tree import names, text
+from pyref.expressions.tree import Number, names, text
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.precision import Array
 
@@ -56,16 +56,30 @@ def _of_rows(
         found = balance(module, rows["u"])
         known &= (found.target != 0).any(axis=1) | found.terms.any(axis=(1, 2))
     if known.sum() >= _FEWEST_UPDATES * model.stride:
-        comparison = _compare(rows, found.target, known)
+        target = _with_steady_level(spec, found, known)
+        comparison = _compare(rows, target, known)
         errors = rows["residual"][known], comparison.prediction_fit, bool(latest["trusted"].all())
         findings += list(_wrong_delay(spec, found, known)) or _misfit(spec, *errors)
         # No deviation is small beside a value of zero, and that is no fault of the log.
         reach = (np.abs(latest["value"]) + 2 * latest["value_deviation"])[: spec.n]
-        sizes, variations = np.sqrt(np.mean(found.terms[known] ** 2, axis=0)), found.target[known].std(axis=0)
+        sizes, variations = np.sqrt(np.mean(found.terms[known] ** 2, axis=0)), target[known].std(axis=0)
         negligible[: spec.n] = (reach * sizes <= _NEGLIGIBLE * variations[:, None]).all(axis=0) & (reach > 0)
     if not any(finding.is_grave for finding in findings):
         findings += untrusted(spec, latest, rows[-len(rows) // 8 :], negligible)
     return findings, comparison
+
+
+def _with_steady_level(spec: EquationSpec, found: Balance, known: Array) -> Array:
+    """The target, less its level's rise from 0 whenever the filter starts. Any offset explains that rise."""
+    target = found.target.copy()
+    for equation, row in enumerate(spec.model.rows):
+        for index, term in enumerate(row[:-1]):
+            if isinstance(term, Number) and found.terms[known, equation, index].any():
+                risen = found.terms[:, equation, index] / term.value
+                level = risen[known] @ target[known, equation] / (risen[known] @ risen[known])
+                target[:, equation] += level * (1 - risen)
+                break
+    return target
 
 
 def _compare(rows: Array, target: Array, known: Array) -> Comparison:
