@@ -194,13 +194,14 @@ class Quantities(Stage[Nothing, Nothing]):
         return judge.trusts(direction, size, deviation, index)
 
     def _harmless_size(self, value: Real, change: Real, reach: Real, resting: bool) -> Real:
-        """The size to judge a margin by, if the output changes so much when the margin is off by `reach`."""
+        """The size to judge a margin by, if the output changes so much when the margin is off by `reach`.
+
+        No change earns nothing, since what hides this choice may be another that is as unclear.
+        """
         largest = self.rounded(self.series.largest)
-        if change == 0:
-            return largest
-        if resting:  # its deviation of 0 allows no change
+        if resting or not abs(value) < change * largest:  # at rest, the deviation of 0 allows no change
             return self.core.ZERO
-        return at_most(reach * (abs(value) / change if abs(value) < change * largest else largest), largest)
+        return at_most(reach * (abs(value) / change), largest)
 
     def _value(self, formula: Node, point: dict[str, Real]) -> Real | None:
         values = evaluate([formula], point, self.spec.format)
