@@ -16,7 +16,9 @@ def main():
     args = parser.parse_args()
     for name in args.plants:
         score = lives.score(name, range(args.first, args.first + args.lives))
-        worst = [(key, count) for key, count in score.counts.most_common() if count and isinstance(key, tuple)]
+        worst = [
+            (key, count) for key, count in score.counts.most_common() if count and isinstance(key, tuple)
+        ]
         print(
             f"{name:<8} misled {score.misled:.3f}%, useful {score.useful:.1f}%, "
             f"trusted {score.percent('trusted', 'all'):.0f}% of the time. Worst spells: {worst[:4]}",

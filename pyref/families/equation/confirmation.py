@@ -16,14 +16,11 @@ from pyref.families.equation.solver import Rotation, Solver
 from pyref.families.equation.stage import SUM_SIZE, EquationStage, learnt
 from pyref.precision import Real, Vector
 
-_LONGEST_TAIL = 10  # strides, in which the filter's memory of a glitch falls to 2e-5
-
 
 @dataclass(slots=True)
 class State:
     confirmed: Annotated[Vector, learnt("the part of each row's information that was predicted", SUM_SIZE)]
     alarm: Annotated[int, Stored("rises with each outlier, and falls with each good update", learnt=True)]
-    discarding: Annotated[int, Stored("updates until the filter has forgotten bad data", preset=True)]
 
 
 class Confirmation(EquationStage[Nothing, State]):
@@ -34,28 +31,11 @@ class Confirmation(EquationStage[Nothing, State]):
     LASTING = Constant(24, "at this alarm, the plant has changed")
     REOPENED = Constant(1e-8, "share of the information that stays, so that theta does")
 
-    @derived("updates that are discarded after bad data")
-    def TAIL(self) -> int:
-        return _LONGEST_TAIL if self.model.bandwidth else 1
-
-    @derived("updates that are discarded at the start, when the filter has seen too little")
-    def FIRST_TAIL(self) -> int:
-        return 2 if self.model.bandwidth else 0
-
     def fields(self) -> list[Field]:
-        return self.declared(confirmed=self.n, alarm=self.LASTING, discarding=_LONGEST_TAIL)
-
-    def init(self) -> None:
-        self.state.discarding = self.FIRST_TAIL
+        return self.declared(confirmed=self.n, alarm=self.LASTING)
 
     def ready(self) -> bool:
         return bool(self.state.alarm < self.DISTRUST)
-
-    def discards(self) -> bool:
-        """Whether this update is lost to the filter's tail."""
-        waiting = self.state.discarding > 0
-        self.state.discarding -= waiting
-        return waiting
 
     def confirm(self, rotation: Rotation, shrinkage: Real) -> None:
         confirmed, predicted = self.state.confirmed, rotation.term * shrinkage

@@ -1,5 +1,6 @@
 """The family of equation models, whose estimators take none of a regression's keys."""
 
+from pyref.families.equation.tail import Tail
 from pyref.families.equation.prior import Prior
 from pyref.families.equation.learning import Learning
 from pyref.families.equation.progress import Progress
@@ -36,7 +37,7 @@ _EXAMPLE_SAMPLES = 2000
 _STAGES = (
     *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
-    *(Prior, Progress, Learning, Trust, Quantities),
+    *(Tail, Prior, Progress, Learning, Trust, Quantities),
 )
 _SUMMARIES = {
     "rls": "an equation's parameters, by least squares",

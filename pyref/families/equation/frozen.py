@@ -58,6 +58,9 @@ class Frozen(EquationStage[Nothing, State]):
             state.frozen = int(self.FROZEN in state.moves)
         return thawed
 
+    def all_move(self) -> bool:
+        return max(self.state.moves) <= self.LIVELY
+
     def has(self, equation: int, condition: int) -> bool:
         return any(self.state.moves[i] == condition for i in self.sensors[equation])
 

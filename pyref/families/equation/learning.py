@@ -1,5 +1,6 @@
 """One update. The solver rotates, and the principles say what each row learns and what an outlier means."""
 
+from pyref.families.equation.tail import Tail
 from pyref.families.equation.prior import Prior
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -36,7 +37,7 @@ class Findings:
 class Learning(EquationStage[Nothing, Nothing]):
     solver, noise, parameters, floor = Needs(Solver), Needs(Noise), Needs(Parameters), Needs(NoiseFloor)
     confirmation, frozen, protection = Needs(Confirmation), Needs(Frozen), Needs(Protection)
-    progress = Needs(Progress)
+    progress, tail = Needs(Progress), Needs(Tail)
 
     @derived("for each equation and row, 1 if it has the row's parameter")
     def HAS_ROW(self) -> tuple[float, ...]:
@@ -67,12 +68,12 @@ class Learning(EquationStage[Nothing, Nothing]):
     def learn(self, rows: dict[int, Vector]) -> Status:
         confirmation, frozen, findings = self.confirmation, self.frozen, Findings()
         if frozen.watch([*rows]):
-            confirmation.state.discarding = confirmation.TAIL
-        if confirmation.discards():
-            return Status.OK
+            self.tail.cut()
         for equation, row in rows.items():
-            if not frozen.has(equation, frozen.FROZEN):
-                self._correct(row, equation, findings)
+            cleaned = self.tail.cleaned(equation, row)
+            if not self.tail.state.discarding and not frozen.has(equation, frozen.FROZEN):
+                self._correct(cleaned, equation, findings)
+        self.tail.count_update()
         status = Status.OK
         if findings.accepted:
             if self.prior:
@@ -93,7 +94,8 @@ class Learning(EquationStage[Nothing, Nothing]):
 
     def _correct(self, row: Vector, equation: int, findings: Findings) -> None:
         solver, noise, memory = self.solver, self.noise, self.noise_memory()
-        if not noise.is_warm(equation) and self.frozen.has(equation, self.frozen.STILL):
+        is_still = self.frozen.has(equation, self.frozen.STILL)
+        if is_still and not noise.is_warm(equation):
             findings.unjudged = True
             return
         given, damping = solver.weighted(row, equation), self.rpem and self.rpem.damping(row, equation)
@@ -116,7 +118,8 @@ class Learning(EquationStage[Nothing, Nothing]):
 
         error = x[self.n]
         is_outlier = noise.is_outlier(equation, error * error)
-        if shrinkage > 0:  # a row's first update fits exactly, so its error says nothing of the noise
+        # A row's first update fits exactly, and a still sensor shows no noise.
+        if shrinkage > 0 and (is_outlier or not is_still):
             noise.track(equation, error * error, memory)
         if is_outlier:
             findings.outlier, findings.novel = True, findings.novel or is_novel
@@ -150,5 +153,4 @@ class Learning(EquationStage[Nothing, Nothing]):
             frozen.mark_still(frozen.FROZEN)
         if is_untested or confirmation.state.alarm >= confirmation.LASTING:
             confirmation.reopen()
-            # A first excitation may be brief, and the filter holds nothing else that is large.
-            confirmation.state.discarding = 0 if findings.novel else confirmation.TAIL
+            self.tail.cut()

@@ -58,7 +58,7 @@ class EquationPipeline(Pipeline):
             *(self.spec.parameter_names[i] for i in self.solver.order),
         ]
         self.stride = self.model.stride
-        updates = self.spec.n + int(self.noise.WARM_UP) + self.learning.confirmation.FIRST_TAIL + 1
+        updates = self.spec.n + int(self.noise.WARM_UP) + self.learning.tail.FIRST_TAIL + 1
         self.samples_to_warm_up = updates * self.stride
         learning = min(self.samples_to_warm_up + 4 * self.stride, _SELFTEST_SAMPLES)
         self.selftest_samples = min(self.lead_in + learning, _LONGEST_SELFTEST)
@@ -126,7 +126,7 @@ class EquationPipeline(Pipeline):
 
     def _survey(self, values: dict[str, Real], equations: list[Equation]) -> None:
         rows = {each.index: self.terms.row(each) for each in equations}
-        if self.floor.is_due(rows) and self.frozen.ready():
+        if self.floor.is_due(rows) and self.frozen.all_move():
             self.floor.survey(
                 self._with_theta(values), rows, self.rpem.motion() if self.rpem else self.core.ZERO
             )
