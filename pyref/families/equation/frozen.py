@@ -1,8 +1,8 @@
 """Principle 3: a sensor that was lively and is now still is frozen, if the model misses or cannot yet judge.
 
 A plant at rest and a dead sensor both give a constant reading. But a reading that has moved at every update
-has noise or motion in it, and does not stop dead while the equation goes on holding. A frozen sensor teaches
-nothing, and nothing is trusted until it moves again.
+has noise or motion in it, and does not stop dead while the equation goes on holding. A still sensor teaches
+nothing. Once it counts as frozen, nothing is trusted until it moves again.
 """
 
 from dataclasses import dataclass

@@ -118,8 +118,10 @@ class Learning(EquationStage[Nothing, Nothing]):
 
         error = x[self.n]
         is_outlier = noise.is_outlier(equation, error * error)
-        # A row's first update fits exactly, and a still sensor shows no noise.
-        if shrinkage > 0 and (is_outlier or not is_still):
+        if is_still and not is_outlier:  # the equation holds, but the sensor may be dead all the same
+            findings.accepted = True
+            return
+        if shrinkage > 0:  # a row's first update fits exactly, so its error says nothing of the noise
             noise.track(equation, error * error, memory)
         if is_outlier:
             findings.outlier, findings.novel = True, findings.novel or is_novel

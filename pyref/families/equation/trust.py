@@ -60,9 +60,8 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         size = at_least(size, self.protection.LEAST_SIZE[index]) if index < self.n else size
         uncertainty = deviation * deviation
         for i, share in enumerate(self._shares(direction)):
-            if self._from_data(i) > 0:
-                drift = self._drift(i, share)
-                uncertainty = uncertainty + drift * drift
+            drift = self._drift(i, share)
+            uncertainty = uncertainty + drift * drift
             if self._from_data(i) > 0 and i in self.solver.varying_rows:
                 behind = self._bounded(self._per_noise(i, share) * self._lag(i))
                 uncertainty = uncertainty + behind * behind
@@ -109,8 +108,9 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         return self.model.equations_with(self.solver.order[i])
 
     def _drift(self, i: int, share: Real) -> Real:
-        value = self.estimate.state.theta[self.solver.order[i]]
-        return self._bounded((self.STALE_DRIFT * self.protection.state.stale[i]) * (share * value))
+        """A stale value may have moved a little, and one that nothing backs may be wholly wrong."""
+        moved = self.STALE_DRIFT * self.protection.state.stale[i] if self._backing(i) > 0 else self.core.ONE
+        return self._bounded(moved * (share * self.estimate.state.theta[self.solver.order[i]]))
 
     def _lag(self, i: int) -> Real:
         """Half of what the last few updates alone would add to the row's target, in units of the noise."""
