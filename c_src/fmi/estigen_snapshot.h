@@ -5,7 +5,8 @@
  */
 
 #define SERIAL_TAG 0x00014645u /* "EF", and version 1 of the format */
-#define SERIAL_SIZE (8u + ESTIGEN_STATE_BYTES + 8u * (VR_THETA + 1u) + 16u + 4u)
+#define SERIAL_SIZE_WITH(state_bytes) (8u + (state_bytes) + 8u * (VR_THETA + 1u) + 16u + 4u)
+#define SERIAL_SIZE SERIAL_SIZE_WITH(ESTIGEN_STATE_BYTES)
 #define REAL_PART (ESTIGEN_STATE_BYTES - 4u * COUNTERS) /* the estimator's integers follow its reals */
 
 typedef struct {
@@ -29,12 +30,15 @@ static void transfer(Stream *stream, void *numbers, size_t size, size_t count)
     }
 }
 
-static void transfer_snapshot(Stream *stream, uint32_t header[2], Snapshot *snapshot)
+static void transfer_estimator(Stream *stream, estigen_state *state)
 {
-    unsigned char *estimator = (unsigned char *)&snapshot->estimator;
-    transfer(stream, header, 4u, 2u);
+    unsigned char *estimator = (unsigned char *)state;
     transfer(stream, estimator, sizeof(estigen_real), REAL_PART / sizeof(estigen_real));
     transfer(stream, estimator + REAL_PART, 4u, COUNTERS);
+}
+
+static void transfer_rest(Stream *stream, Snapshot *snapshot)
+{
     transfer(stream, snapshot->reals, 8u, VR_THETA);
     transfer(stream, &snapshot->wait, 8u, 1u);
     transfer(stream, &snapshot->mode, 4u, 1u);
@@ -43,10 +47,10 @@ static void transfer_snapshot(Stream *stream, uint32_t header[2], Snapshot *snap
     transfer(stream, &snapshot->last_flags, 4u, 1u);
 }
 
-static uint32_t checksum_of(const unsigned char bytes[])
+static uint32_t checksum_of(const unsigned char bytes[], size_t count)
 {
     uint32_t crc = 0xFFFFFFFFu;
-    for (size_t i = 0; i < SERIAL_SIZE - 4u; i++) {
+    for (size_t i = 0; i < count; i++) {
         crc ^= bytes[i];
         for (int bit = 0; bit < 8; bit++) {
             crc = (crc >> 1u) ^ ((crc & 1u) != 0u ? 0xEDB88320u : 0u);
@@ -143,10 +147,65 @@ static Outcome serialise(Instance *self, const char *call, Snapshot *snapshot, v
     }
     Stream stream = {NULL, bytes, 0};
     uint32_t header[2] = {SERIAL_TAG, ESTIGEN_FINGERPRINT};
-    transfer_snapshot(&stream, header, snapshot);
-    uint32_t crc = checksum_of(bytes);
+    transfer(&stream, header, 4u, 2u);
+    transfer_estimator(&stream, &snapshot->estimator);
+    transfer_rest(&stream, snapshot);
+    uint32_t crc = checksum_of(bytes, stream.at);
     transfer(&stream, &crc, 4u, 1u);
     return FINE;
+}
+
+#ifdef RELEASED_FINGERPRINT
+/* Wraps the fields as an image, which the module's restore brings into the present layout. */
+static bool read_released(Stream *stream, estigen_state *state)
+{
+    unsigned char *image = calloc(1, ESTIGEN_IMAGE_BYTES);
+    bool restored = image != NULL;
+    if (restored) {
+        Stream wrapped = {NULL, image, 0};
+        uint32_t header[2] = RELEASED_IMAGE_HEADER;
+        transfer(&wrapped, header, 4u, 2u);
+        memcpy(image + wrapped.at, stream->source + stream->at, RELEASED_STATE_BYTES);
+        wrapped.at += RELEASED_STATE_BYTES;
+        stream->at += RELEASED_STATE_BYTES;
+        uint32_t crc = checksum_of(image, wrapped.at);
+        transfer(&wrapped, &crc, 4u, 1u);
+        restored = ESTIGEN_RESTORE(state, image);
+    }
+    free(image);
+    return restored;
+}
+#endif
+
+static bool read_estimator(Stream *stream, size_t size, uint32_t fingerprint, estigen_state *state)
+{
+#ifdef RELEASED_FINGERPRINT
+    if (fingerprint == RELEASED_FINGERPRINT && size == SERIAL_SIZE_WITH(RELEASED_STATE_BYTES)) {
+        return read_released(stream, state);
+    }
+#endif
+    const bool fits = IS_OWN(fingerprint) && size == SERIAL_SIZE;
+    if (fits) {
+        transfer_estimator(stream, state);
+    }
+    return fits;
+}
+
+static bool read_snapshot(const unsigned char bytes[], size_t size, Snapshot *snapshot)
+{
+    Stream stream = {bytes, NULL, 0};
+    uint32_t header[2];
+    uint32_t crc;
+    if (size < sizeof header) {
+        return false;
+    }
+    transfer(&stream, header, 4u, 2u);
+    if (header[0] != SERIAL_TAG || !read_estimator(&stream, size, header[1], &snapshot->estimator)) {
+        return false;
+    }
+    transfer_rest(&stream, snapshot);
+    transfer(&stream, &crc, 4u, 1u);
+    return crc == checksum_of(bytes, size - 4u);
 }
 
 /* It always makes a new state: the standard does not ask the importer to clear *handle first. */
@@ -159,17 +218,9 @@ static Outcome deserialise(Instance *self, const char *call, const void *bytes, 
     if (snapshot == NULL) {
         return refuse(self, call, "out of memory");
     }
-    if (size == SERIAL_SIZE) {
-        Stream stream = {bytes, NULL, 0};
-        uint32_t header[2];
-        uint32_t crc;
-        transfer_snapshot(&stream, header, snapshot);
-        transfer(&stream, &crc, 4u, 1u);
-        if (header[0] == SERIAL_TAG && IS_OWN(header[1]) && crc == checksum_of(bytes)
-            && is_sound(snapshot)) {
-            *handle = snapshot;
-            return FINE;
-        }
+    if (read_snapshot(bytes, size, snapshot) && is_sound(snapshot)) {
+        *handle = snapshot;
+        return FINE;
     }
     free(snapshot);
     return refuse(self, call, "the state is damaged, or comes from another FMU");

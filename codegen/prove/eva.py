@@ -69,7 +69,7 @@ def prove(spec: Spec, module: Mapping[str, bytes] | None = None, int_bits: int =
     calls = _calls(sources[f"{spec.name}.h"].decode(errors="replace"), f"{spec.name}_t")
     # Eva takes a growing integer straight to the next of these, rather than to its type's end.
     whole = [field for field in spec.pipeline.fields if state_dtype(spec)[field.name].base.kind == "i"]
-    ends = {int(end) for field in whole for end in field.limits(spec) if end is not None}
+    ends = {int(end) for field in whole for end in (*field.limits(spec), field.largest) if end is not None}
     variables = {"name": spec.name, "n": spec.n, "calls": calls, "tops": sorted(ends)}
     sources["estigen_any_calls.c"] = render("c/any_calls.c.j2", variables).encode()
     # A loop over an array or the saved fields is followed step by step, which shows what each step sets.

@@ -2,13 +2,13 @@
 
 import struct
 import zlib
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pyref.core.arithmetic import at
 from pyref.core.declarations import Field
-from pyref.core.layout import layout_fingerprint, state_dtype
+from pyref.core.layout import Layout, own_layout, released_layout
 from pyref.core.spec import Spec
 from pyref.precision import Array
 
@@ -16,49 +16,65 @@ IMAGE_VERSION = 1
 IMAGE_TAG = int.from_bytes(b"EG" + IMAGE_VERSION.to_bytes(2, "little"), "little")
 
 
-def _body_dtype(spec: Spec) -> np.dtype[Any]:
-    state = state_dtype(spec)
-    return np.dtype([(field.name, state[field.name]) for field in spec.pipeline.fields if field.saved])
+class Contents(NamedTuple):
+    fields: dict[str, Array]  # those that `restore` takes as they are
+    released: dict[str, Array] | None  # all fields of a released image, of which the others are unchecked
 
 
 def offsets(spec: Spec) -> dict[str, int]:
-    """Where each part starts in the image: the tag, the layout, the saved fields and the checksum."""
-    fields = {name: 8 + place[1] for name, place in (_body_dtype(spec).fields or {}).items()}
-    return {"tag": 0, "layout": 4, **fields, "checksum": image_bytes(spec) - 4}
+    return own_layout(spec).offsets
 
 
 def image_bytes(spec: Spec) -> int:
-    return 8 + _body_dtype(spec).itemsize + 4
+    return own_layout(spec).size
 
 
 def pack(spec: Spec, state: dict[str, Array]) -> bytes:
-    body = np.zeros((), _body_dtype(spec))
+    layout = own_layout(spec)
+    body = np.zeros((), layout.body)
     for name in body.dtype.names or ():
         body[name] = state[name]
     tuning = spec.pipeline.tuning
     # Zero stands for "as built", so that new firmware keeps its new tuning.
     if tuning and body[tuning.key.name][0] == tuning.as_built:
         body[tuning.key.name] = 0
-    content = struct.pack("<II", IMAGE_TAG, layout_fingerprint(spec)) + body.tobytes()
+    content = _header(layout.fingerprints[0]) + body.tobytes() + bytes(layout.padding)
     return content + struct.pack("<I", zlib.crc32(content))
 
 
-def unpack(spec: Spec, image: bytes) -> dict[str, Array] | None:
-    """The saved fields, or None for a damaged or foreign image, or a state that cannot be reached."""
-    if len(image) != image_bytes(spec):
+def fits(spec: Spec, image: bytes) -> bool:
+    """Whether C's `restore`, which is given no length, may be handed it."""
+    return len(image) == image_bytes(spec) or _layout_of(spec, image) is not None
+
+
+def _layout_of(spec: Spec, image: bytes) -> Layout | None:
+    """The one that its header names, if it has that length or that of the buffer which firmware reads."""
+    own = own_layout(spec)
+    for layout in filter(None, (own, released_layout(spec))):
+        if image[:8] in map(_header, layout.fingerprints) and len(image) in (layout.size, own.size):
+            return layout
+    return None
+
+
+def unpack(spec: Spec, image: bytes) -> Contents | None:
+    """None for a damaged or foreign image, or a state that cannot be reached."""
+    layout = _layout_of(spec, image)
+    if layout is None:
         return None
-    content, checksum = image[:-4], image[-4:]
-    if content[:8] != struct.pack("<II", IMAGE_TAG, layout_fingerprint(spec)):
+    end = layout.offsets["checksum"]
+    if image[end : layout.size] != struct.pack("<I", zlib.crc32(image[:end])):
         return None
-    if checksum != struct.pack("<I", zlib.crc32(content)):
+    body = np.frombuffer(image, layout.body, 1, offset=8)[0]
+    stored = {field.name: body[field.name].copy() for field in layout.fields}
+    if not all(_in_range(spec, field, stored[field.name]) for field in layout.taken):
         return None
-    body = np.frombuffer(content[8:], _body_dtype(spec))[0]
-    saved = [field for field in spec.pipeline.fields if field.saved]
-    state = {field.name: body[field.name].copy() for field in saved}
-    if not all(_in_range(spec, field, state[field.name]) for field in saved):
+    is_released = layout != own_layout(spec)
+    if not is_released and not all(stage.reachable(stored) for stage in spec.pipeline.stages):
         return None
-    if not all(stage.reachable(state) for stage in spec.pipeline.stages):
-        return None
+    state = {field.name: stored[field.name] for field in layout.taken}
+    state |= {
+        each.name: np.minimum(state[each.name], each.largest or 0) for each in layout.taken if each.clamped
+    }
     if tuning := spec.pipeline.tuning:
         knob = tuning.key.name
         if state[knob][0] == 0:
@@ -66,7 +82,11 @@ def unpack(spec: Spec, image: bytes) -> dict[str, Array] | None:
         low, high = tuning.stored_limits
         if not low <= state[knob][0] <= high:
             return None
-    return state
+    return Contents(state, stored if is_released else None)
+
+
+def _header(fingerprint: int) -> bytes:
+    return struct.pack("<II", IMAGE_TAG, fingerprint)
 
 
 def _in_range(spec: Spec, field: Field, values: Array) -> bool:

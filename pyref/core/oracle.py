@@ -16,12 +16,18 @@ class Oracle(Estimator):
         self._pipeline.init()
 
     def _restore(self, saved: bytes) -> bool:
-        fields = image.unpack(self.spec, saved)
-        if fields is None:
+        contents = image.unpack(self.spec, saved)
+        if contents is None:
             return False
+        fields, released = contents
+        if released:
+            self._pipeline.init()
         for stage, field in self._pipeline.owners:
-            if field.saved:
+            if field.name in fields:
                 stage.store(field, fields[field.name].tolist() if field.integer else list(fields[field.name]))
+        if released:
+            for stage in self._pipeline.stages:
+                stage.migrated(released)
         for stage in self._pipeline.stages:
             stage.restored()
         return True

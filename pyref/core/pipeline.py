@@ -28,7 +28,7 @@ class Pipeline(Assembly):
     # The macros of its stages' templates that are called. A subclass adds those of its own template.
     hooks: ClassVar[tuple[str, ...]] = (
         *("functions", "accessors", "init", "reset", "restart"),
-        *("ready", "reachable", "restored"),
+        *("ready", "image_functions", "reachable", "migrated", "restored"),
     )
     sample: SampleLayout
     variant: Sequence[str | None] = ()  # the choices that change what the state's fields mean

@@ -126,6 +126,9 @@ class Stage(Generic[SettingsT, StateT]):
         """Whether an image's fields, which are each in range, can occur together."""
         return True
 
+    def migrated(self, old: Mapping[str, Array]) -> None:
+        """Before `restored`, if the image has the layout that a `Migration` gives. `old` holds its fields."""
+
     def restored(self) -> None:
         """After the saved fields are taken from an image."""
 

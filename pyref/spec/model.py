@@ -32,6 +32,11 @@ class Model(ABC):
         return ()
 
     @property
+    @abstractmethod
+    def has_dynamics(self) -> bool:
+        """Whether it relates a sample to earlier ones, so that its state depends on the sample time."""
+
+    @property
     def input_delay(self) -> int:
         """Samples before every input has reached the estimator."""
         return 0

@@ -11,6 +11,9 @@ from codegen.emit.render.engine import render
 from codegen.emit.render.module import c_source, harness_files, module_files
 from codegen.emit.stamp import sealed
 from pyref.core.declarations import is_guarded
+from pyref.core.image import IMAGE_TAG
+from pyref.core.layout import released_layout
+from pyref.core.migration import Migration
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError
 
@@ -38,6 +41,9 @@ def text_files(spec: Spec, version: int, module: Mapping[str, bytes] | None = No
         "description": _as_text(spec.description or spec.pipeline.summary),
         "compiled": compiled_files(spec),
         "guarded": is_guarded(spec),
+        "released": released_layout(spec),
+        "migration": spec.pipeline.maybe(Migration),
+        "image_tag": IMAGE_TAG,
         "counters": [field for field in spec.pipeline.fields if field.integer],
     }
     headers = [f"estigen_{part}.h" for part in ("instance", "snapshot", "step", f"fmi{version}")]

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyref.core import image
 from pyref.core.declarations import NamedNumber
+from pyref.core.layout import released_layout
 from pyref.core.spec import Spec
 from pyref.precision import Precision
 
@@ -27,6 +28,11 @@ def constants(spec: Spec) -> dict[str, NamedNumber]:
         NamedNumber(f"{name.upper()}_AT", offset, "in an image")
         for name, offset in image.offsets(spec).items()
     ]
+    if released := released_layout(spec):
+        places += [
+            NamedNumber(f"RELEASED_{name.upper()}_AT", offset, "in an image of estigen 1.0.0")
+            for name, offset in released.offsets.items()
+        ]
     tops = [
         NamedNumber(f"{field.name.upper()}_TOP", field.largest, "in a sound image")
         for field in spec.pipeline.fields

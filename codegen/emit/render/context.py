@@ -12,7 +12,7 @@ from codegen.emit.render.saved_fields import saved_rows
 from codegen.emit.render.signatures import C_TYPES, signatures
 from codegen.emit.stamp import STAMP
 from pyref.core import image
-from pyref.core.layout import layout_fingerprint, state_dtype
+from pyref.core.layout import own_layout, released_layout, state_dtype
 from pyref.core.script import Op, operations, row_width, value_width
 from pyref.core.spec import Spec
 
@@ -59,7 +59,8 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "image_bytes": image.image_bytes(spec),
         "saved_rows": saved_rows(spec),
         "image_tag": image.IMAGE_TAG,
-        "layout_fingerprint": layout_fingerprint(spec),
+        "layout": own_layout(spec),
+        "released": released_layout(spec),
         "trap_safe": trap_safe,
         "unrolled": unrolled,
         "unrolls": unrolls,

@@ -13,7 +13,7 @@ from codegen.prove.hil.link import Link, LinkError
 from codegen.prove.hil.port import Line, open_port, parse_line
 from pyref.core import selftest
 from pyref.core.estimator import Estimator
-from pyref.core.image import image_bytes
+from pyref.core.image import fits, image_bytes
 from pyref.core.script import Op, Script, Trace
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError
@@ -48,8 +48,10 @@ class Device(Estimator):
         return self._ask(Request.SAVE, b"", image_bytes(self.spec))
 
     def _restore(self, saved: bytes) -> bool:
-        fits = len(saved) == image_bytes(self.spec)
-        return fits and _RESTORED.unpack(self._ask(Request.RESTORE, saved, _RESTORED.size)) == (1,)
+        if not fits(self.spec, saved):
+            return False
+        padded = saved.ljust(image_bytes(self.spec), b"\0")  # a released image may be shorter
+        return _RESTORED.unpack(self._ask(Request.RESTORE, padded, _RESTORED.size)) == (1,)
 
     def close(self) -> None:
         self._link.close()

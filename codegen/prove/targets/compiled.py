@@ -9,7 +9,7 @@ from cffi import FFI
 
 from pyref import EstigenError
 from pyref.core.estimator import Estimator
-from pyref.core.image import image_bytes
+from pyref.core.image import fits, image_bytes
 from pyref.core.script import Script, Trace
 from pyref.core.spec import Spec
 
@@ -54,8 +54,8 @@ class CompiledModule(Estimator):
         return bytes(image)
 
     def _restore(self, saved: bytes) -> bool:
-        fits = len(saved) == image_bytes(self.spec)
-        return fits and bool(self._library.estigen_restore(self._state, _ffi().from_buffer(saved)))
+        restore = self._library.estigen_restore
+        return fits(self.spec, saved) and bool(restore(self._state, _ffi().from_buffer(saved)))
 
     def _replay(self, script: Script, state_bytes: int) -> Trace:
         trace = Trace.blank(self.spec, len(script), state_bytes)

@@ -13,6 +13,7 @@ from pyref.families.ekf.memory import Memory
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.ekf.output import OutputFilter
 from pyref.families.ekf.refusals import REASONS, Refusals
+from pyref.families.ekf.released import FilterMigration
 from pyref.families.ekf.trust import GainAndLag
 from pyref.families.regression.family import Regression
 from pyref.families.regression.forgetting import Forgetting
@@ -27,6 +28,7 @@ KINDS = {
         (
             *(Arithmetic, Estimate, Forgetting, Coefficients, CoefficientCovariance, Cap, Refusals),
             *(GainAndLag, OutputFilter, NoiseScale, Kick, InputGate, Memory, DelayLines, Quantities),
+            FilterMigration,
         ),
         defaults={
             "forgetting": 0.9965,

@@ -19,9 +19,11 @@ from pyref.core.quantities import Quantities
 from pyref.core.script import Script
 from pyref.core.selftest import FloatSelfTest
 from pyref.families.equation.gate import Gate
+from pyref.families.equation.migration import EquationMigration
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.parameters import Parameters
 from pyref.families.equation.plant import periodic_plant
+from pyref.families.equation.retuning import Retuning
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.scenarios import equation_scenarios, excited
 from pyref.families.equation.solver import Solver
@@ -36,7 +38,7 @@ _EXAMPLE_SAMPLES = 2000
 _STAGES = (
     *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
-    *(Prior, Progress, Learning, Trust, Quantities),
+    *(Prior, Progress, Learning, Trust, Retuning, EquationMigration, Quantities),
 )
 _SUMMARIES = {
     "rls": "an equation's parameters, by least squares",

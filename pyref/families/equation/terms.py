@@ -32,7 +32,7 @@ class State:
     first_stage: Annotated[Vector, Stored("of each term's filter", size=TERM_SIZE)]
     second_stage: Annotated[Vector, Stored("of each term's filter", size=TERM_SIZE)]
     filtered: Annotated[Vector, Stored("each term, as the solver takes it", size=TERM_SIZE)]
-    until_update: Annotated[int, Stored("samples until the solver runs", preset=True)]
+    until_update: Annotated[int, Stored("samples until the solver runs", preset=True, clamped=True)]
     next_row: Annotated[
         list[int], Stored("of each equation: its coming row since its start; 0 if it has none")
     ]

@@ -47,16 +47,11 @@ class EquationPipeline(Pipeline):
         self.model: EquationModel = self.gate.model
         units = {signal.name: signal.unit for signal in self.model.signals}
         self.sample = NamedSignals(units, "the left side less the right, behind the filter")
-        # An image fits only the same terms in the same order, but a new bandwidth or bound may keep it.
+        # An image fits only the same terms in the same order, but it outlives their tuning.
         signals = [f"{each.held} {each.wrap}" for each in self.model.signals]
         sources = [f"{source.name} {source.signal}" for source in self.model.sources]
         terms = [stored_text(term) for row in self.model.rows for term in row]
-        self.variant = [
-            *signals,
-            *sources,
-            *terms,
-            *(self.spec.parameter_names[i] for i in self.solver.order),
-        ]
+        self.variant = [*signals, *sources, *terms]
         self.stride = self.model.stride
         updates = self.spec.n + int(self.noise.WARM_UP) + self.learning.confirmation.FIRST_TAIL + 1
         self.samples_to_warm_up = updates * self.stride

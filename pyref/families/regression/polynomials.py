@@ -58,6 +58,10 @@ class PolynomialModel(Model):
         return self.kind != "regression"
 
     @property
+    def has_dynamics(self) -> bool:
+        return self.dynamic
+
+    @property
     def n(self) -> int:
         return self.regressors + self.na + sum(self.nb) + self.nc + self.nd + self.nf + self.offset
 
