@@ -7,12 +7,13 @@ import pytest
 
 import codegen
 import pyref
+from pyref.core.migration import Migration
 from pyref.core.script import Op
 from pyref.spec.text import parse_toml
 
 STORED = [
     pytest.param(stored, id=f"{release}-{stored['name']}")
-    for release in ("1412fdb", "1aaca0e")
+    for release in ("1412fdb", "1aaca0e", "1aaca0e-layouts")
     for stored in json.loads((Path(__file__).parent / f"released/{release}.json").read_text())
 ]
 
@@ -34,6 +35,26 @@ def test_an_image_restores_with_the_same_theta(stored, build):
     assert estimator._call(Op.ROUND_TRIP).status[0] >= 0
 
 
+@pytest.mark.parametrize("stored", having("trusted"))
+def test_a_value_that_was_trusted_stays_so(stored):
+    estimator = pyref.build(spec_of(stored))
+    assert estimator.restore(bytes.fromhex(stored["image"]))
+    now = estimator.read() if estimator.spec.quantities else {}
+    assert {name for name in now if now[name].trusted} >= set(stored["trusted"])
+
+
+@pytest.mark.parametrize(
+    "stored", [each for each in having("fields") if spec_of(each.values[0]).family != "regression"]
+)
+def test_the_released_fields_are_written_down_as_they_were(stored):
+    spec = spec_of(stored)
+    fields = spec.pipeline.maybe(Migration).released().fields
+    described = [
+        [each.name, each.count, each.integer, *each.limits(spec), each.least_diagonal] for each in fields
+    ]
+    assert described == stored["fields"]
+
+
 @pytest.mark.parametrize("stored", having("fingerprint"))
 def test_a_spec_keeps_its_fingerprint(stored):
     assert spec_of(stored).fingerprint_at(stored["numerics"]) == stored["fingerprint"]
@@ -43,5 +64,9 @@ def test_a_spec_keeps_its_fingerprint(stored):
 @pytest.mark.parametrize("stored", having("fmu_state"))
 def test_a_serialised_fmu_state_resumes_with_the_same_theta(stored):
     with codegen.build(spec_of(stored), on="fmu") as simulated:
-        simulated._fmu.resume(bytes.fromhex(stored["fmu_state"]), stored["fmu_time"])
+        state = bytes.fromhex(stored["fmu_state"])
+        for damaged in (state[:-1], state[:7], state[:8] + bytes([state[8] ^ 1]) + state[9:]):
+            with pytest.raises(Exception, match="DeSerializeFMUstate"):
+                simulated._fmu.resume(damaged, stored["fmu_time"])
+        simulated._fmu.resume(state, stored["fmu_time"])
         assert simulated.theta().tolist() == stored["theta"]

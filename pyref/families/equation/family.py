@@ -38,7 +38,8 @@ _EXAMPLE_SAMPLES = 2000
 _STAGES = (
     *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
-    *(Prior, Progress, Learning, Trust, Retuning, EquationMigration, Quantities),
+    *(Retuning, EquationMigration),  # before any stage that works something out from a restored triangle
+    *(Prior, Progress, Learning, Trust, Quantities),
 )
 _SUMMARIES = {
     "rls": "an equation's parameters, by least squares",
