@@ -32,7 +32,7 @@ class State:
     first_stage: Annotated[Vector, Stored("of each term's filter", size=TERM_SIZE)]
     second_stage: Annotated[Vector, Stored("of each term's filter", size=TERM_SIZE)]
     filtered: Annotated[Vector, Stored("each term, as the solver takes it", size=TERM_SIZE)]
-    until_update: Annotated[int, Stored("samples until the solver runs", preset=True)]
+    until_update: Annotated[int, Stored("samples until the solver runs", preset=True, clamped=True)]
     next_row: Annotated[
         list[int], Stored("of each equation: its coming row since its start; 0 if it has none")
     ]
@@ -145,7 +145,7 @@ class Terms(EquationStage[Nothing, State]):
         """Whether the filter took them. A fade-in waits for a stride to begin."""
         state, e = self.state, equation.index
         if terms is None or (equation.fades and not state.next_row[e] and state.until_update < self.STRIDE):
-            if equation.fades and state.next_row[e]:
+            if equation.fades:
                 self._stop(equation)
             return False
         state.next_row[e] = max(state.next_row[e], 1)
@@ -155,6 +155,16 @@ class Terms(EquationStage[Nothing, State]):
         for place, term in zip(equation.places, terms, strict=True):
             self._filter(place, term)
         return True
+
+    def follow_held(self, equation: Equation, terms: Vector) -> Vector:
+        """A row for the residual alone. A filter that will start again may take a hold's terms, but no other."""
+        if not equation.fades:
+            first = equation.places.start
+            return [self.core.ZERO if place is None else terms[place - first] for place in equation.columns]
+        self.state.next_row[equation.index] = 0
+        for place, term in zip(equation.places, terms, strict=True):
+            self._filter(place, term)
+        return self.row(equation)
 
     def _stop(self, equation: Equation) -> None:
         """All terms start from 0 together, the constant too, so the equation holds from the first sample."""

@@ -47,16 +47,11 @@ class EquationPipeline(Pipeline):
         self.model: EquationModel = self.gate.model
         units = {signal.name: signal.unit for signal in self.model.signals}
         self.sample = NamedSignals(units, "the left side less the right, behind the filter")
-        # An image fits only the same terms in the same order, but a new bandwidth or bound may keep it.
+        # An image fits only the same terms in the same order, but it outlives their tuning.
         signals = [f"{each.held} {each.wrap}" for each in self.model.signals]
         sources = [f"{source.name} {source.signal}" for source in self.model.sources]
         terms = [stored_text(term) for row in self.model.rows for term in row]
-        self.variant = [
-            *signals,
-            *sources,
-            *terms,
-            *(self.spec.parameter_names[i] for i in self.solver.order),
-        ]
+        self.variant = [*signals, *sources, *terms]
         self.stride = self.model.stride
         updates = self.spec.n + int(self.noise.WARM_UP) + self.learning.tail.FIRST_TAIL + 1
         self.samples_to_warm_up = updates * self.stride
@@ -111,16 +106,19 @@ class EquationPipeline(Pipeline):
     def _take(self, equation: Equation, values: dict[str, Real], learning: bool) -> tuple[Status, bool]:
         """Filters the equation's terms of three samples ago, if they are known and wanted."""
         status, terms = self.terms.obstacle(equation), None
-        if self.terms.is_wanted(equation, learning) and status == Status.OK:
+        is_wanted = self.terms.is_wanted(equation, learning)
+        if (is_wanted or not learning) and status == Status.OK:
             terms = self.terms.at(equation, self._with_theta(values))
             if terms is None:
                 status = Status.BAD_SAMPLE | (self.rpem.watch(equation, values) if self.rpem else Status.OK)
-        took = self.terms.take(equation, terms)
-        is_good = took and not any(self.gate.state.lost_run[group] for group in equation.groups)
-        row, theta = self.terms.row(equation), self.parameters.state.theta
-        residual = (
-            self.core.flush(self.terms.saturated(row[-1] - dot(theta, row))) if is_good else self.core.ZERO
-        )
+        if terms and not learning:
+            took, row = False, self.terms.follow_held(equation, terms)
+        else:
+            took = self.terms.take(equation, terms)
+            row = self.terms.row(equation) if took else []
+        residual = self.core.ZERO
+        if row and not any(self.gate.state.lost_run[group] for group in equation.groups):
+            residual = self.core.flush(self.terms.saturated(row[-1] - dot(self.parameters.state.theta, row)))
         self.parameters.state.residual[equation.index] = residual
         return status, took
 
