@@ -1,6 +1,7 @@
 """Equation models that between them reach every stage, and random ones."""
 
 from math import inf
+
 import pyref
 from tests.equation_plants import preset, spec_of
 

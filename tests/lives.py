@@ -1,7 +1,8 @@
 """Random lives of plants: spells of work and rest, with sensor faults and real changes. Time is in samples.
 
-A value misleads if it is trusted while over 25% wrong. After a change, a module is excused until the plant has
-worked in sight for half a memory. A value is useful if it is trusted and within 10%, at the end of such work.
+A value misleads if it is trusted while over 25% wrong. After a change, a module is excused until the plant
+has worked in sight for half a memory. A value is useful if it is trusted and within 10%, at the end of such
+work.
 """
 
 from collections import Counter
@@ -23,7 +24,7 @@ READ_EVERY = 16
 
 @dataclass(frozen=True)
 class Plant:
-    """A drive u of about -1 to 1 passes through `shape`, and then through the filter that `dynamics` gives."""
+    """A drive u of about -1 to 1 passes through `shape`, and then the filter that `dynamics` gives."""
 
     spec: dict
     truth: dict

@@ -19,7 +19,8 @@ CHOICES = [part for kind in KINDS.values() for part in kind.parts if isinstance(
 # "none" and "sqrt" also name a normalisation and a function.
 NAMES = {*KINDS, *(option for choice in CHOICES for option in choice.options)} - {"none", "sqrt"}
 FAMILY_TEST = re.compile(
-    r"\.integral\b|is_equation\(|isinstance\(.*(Equation|Polynomial)(Model|Spec)|spec\.family (==|!=|in|not in) "
+    r"\.integral\b|is_equation\(|isinstance\(.*(Equation|Polynomial)(Model|Spec)"
+    r"|spec\.family (==|!=|in|not in) "
     r"|(if|not|and|or) (fixed(?= *(%}|}}|else|and|or))|[\w.]*signal_names)|[=!]= \"(fixed|equation|ekf)\""
 )
 TEXT_SEARCHES = {"count", "endswith", "find", "index", "rfind", "startswith"}

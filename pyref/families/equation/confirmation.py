@@ -9,7 +9,7 @@ wrong and not the data: all information is reopened, and theta stays until new d
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.core.declarations import Constant, Field, Stored, derived
+from pyref.core.declarations import Constant, Field, Stored
 from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.solver import Rotation, Solver

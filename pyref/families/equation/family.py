@@ -1,13 +1,5 @@
 """The family of equation models, whose estimators take none of a regression's keys."""
 
-from pyref.families.equation.tail import Tail
-from pyref.families.equation.prior import Prior
-from pyref.families.equation.learning import Learning
-from pyref.families.equation.progress import Progress
-from pyref.families.equation.protection import Protection
-from pyref.families.equation.frozen import Frozen
-from pyref.families.equation.confirmation import Confirmation
-from pyref.families.equation.noise_floor import NoiseFloor
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,11 +11,18 @@ from pyref.core.kind import Kind
 from pyref.core.quantities import Quantities
 from pyref.core.script import Script
 from pyref.core.selftest import FloatSelfTest
+from pyref.families.equation.confirmation import Confirmation
+from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.gate import Gate
+from pyref.families.equation.learning import Learning
 from pyref.families.equation.migration import EquationMigration
 from pyref.families.equation.noise import Noise
+from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.parameters import Parameters
 from pyref.families.equation.plant import periodic_plant
+from pyref.families.equation.prior import Prior
+from pyref.families.equation.progress import Progress
+from pyref.families.equation.protection import Protection
 from pyref.families.equation.retuning import Retuning
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.scenarios import equation_scenarios, excited
@@ -31,6 +30,7 @@ from pyref.families.equation.solver import Solver
 from pyref.families.equation.sources import Sources
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.families.equation.spec.notation import Equations
+from pyref.families.equation.tail import Tail
 from pyref.families.equation.terms import Terms
 from pyref.families.equation.trust import Trust
 from pyref.families.equation.update import EquationPipeline

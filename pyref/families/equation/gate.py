@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
-from pyref.expressions.tree import Node
-from pyref.core.arithmetic import at_least
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
-from pyref.core.arithmetic import at_most
+from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Nothing
+from pyref.expressions.tree import Node
 from pyref.families.equation.stage import EquationStage
 from pyref.precision import Real, Vector
 from pyref.status import Status

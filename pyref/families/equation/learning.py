@@ -1,11 +1,9 @@
 """One update. The solver rotates, and the principles say what each row learns and what an outlier means."""
 
-from pyref.families.equation.tail import Tail
-from pyref.families.equation.prior import Prior
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from pyref.core.arithmetic import at_least, at_most
+from pyref.core.arithmetic import at_least
 from pyref.core.declarations import derived
 from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.confirmation import Confirmation
@@ -13,11 +11,13 @@ from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.parameters import Parameters
+from pyref.families.equation.prior import Prior
 from pyref.families.equation.progress import Progress
 from pyref.families.equation.protection import Protection
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.solver import Rotation, Solver
 from pyref.families.equation.stage import EquationStage
+from pyref.families.equation.tail import Tail
 from pyref.precision import Real, Vector
 from pyref.status import Status
 
@@ -133,7 +133,7 @@ class Learning(EquationStage[Nothing, Nothing]):
             solver.commit(rotation, error, equation)
 
     def _loss(self, i: int, term: Real, equation: int, blank_memory: Real | None) -> Real | None:
-        """The share of its past that a row forgets if it learns from this term, or None if it is protected."""
+        """The share of its past that a row forgets for this term, or None if its value is protected."""
         solver, protection = self.solver, self.protection
         loss = solver.LOSS[i] if solver.has_row(equation, i) else self.core.ZERO
         if blank_memory is not None:

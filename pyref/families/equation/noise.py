@@ -1,11 +1,10 @@
 """Each equation's noise, as the running mean of its squared errors."""
 
 from collections.abc import Iterable
-from pyref.core.arithmetic import at_least
 from dataclasses import dataclass
 from typing import Annotated
 
-from pyref.core.arithmetic import at_most
+from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import Constant, Field, Stored
 from pyref.core.stage import Nothing
 from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt

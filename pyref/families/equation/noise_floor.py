@@ -8,9 +8,7 @@ A signal that is rough by nature, such as a command, would overstate its noise. 
 equation's error, so no signal can have more than would explain all of that.
 """
 
-from collections.abc import Iterable
-from pyref.core.declarations import derived
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -18,7 +16,7 @@ from typing import Annotated
 import numpy as np
 
 from pyref.core.arithmetic import at_most
-from pyref.core.declarations import Constant, Field, Stored
+from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import ZERO, derivative, fold, multiply
 from pyref.expressions.evaluate import evaluate
@@ -61,9 +59,11 @@ class NoiseFloor(EquationStage[Nothing, State]):
         )
 
     def is_due(self, equations: Iterable[int]) -> bool:
-        due = self.state.until_survey <= 1 or not all(map(self.noise.is_warm, equations))
+        """Not before an equation has an error, which is what bounds the noise of a rough signal."""
+        youngest = min(self.noise.state.noise_count[equation] for equation in equations)
+        due = self.state.until_survey <= 1 or youngest < self.noise.WARM_UP
         self.state.until_survey = self.SURVEY_STRIDE if due else self.state.until_survey - 1
-        return due
+        return bool(due and youngest > 0)
 
     def is_blank(self, i: int) -> bool:
         least = (self.noise.MARGIN * self.state.noise_floor[i]) * self.solver.state.updates[i]
@@ -109,13 +109,13 @@ class NoiseFloor(EquationStage[Nothing, State]):
                     yield (*chain, source), multiply(slope, inner)
 
     def survey(self, values: dict[str, Real], rows: dict[int, Vector], motion: Real) -> None:
-        """`rows` are those of the equations that run. `motion` is a further share of noise in a term with theta."""
+        """Of the equations that run. `motion` is a further share of noise in each term that has theta."""
         state, solver = self.state, self.solver
         youngest = min(self.noise.state.noise_count[equation] for equation in rows)
         state.surveys = at_most(at_most(state.surveys + 1, self.SURVEY_MEMORY), youngest + self.noise.WARM_UP)
         gain = 1 / state.surveys
         for i in sorted({signal for equation in rows for signal in self.paths[equation]}):
-            bend = self.gate.state.rise_after[i] - self.gate.state.rise_before[i]
+            bend = self._bend(i)
             state.signal_noise[i] = self._mean(state.signal_noise[i], self.BEND_SHARE * (bend * bend), gain)
 
         totals, counts = self.zeros(self.n), self.zeros(self.n)
@@ -134,6 +134,13 @@ class NoiseFloor(EquationStage[Nothing, State]):
                 variances[j] = variances[j] + part * part
             if counts[parameter] > 0:
                 state.noise_floor[i] = self._mean(state.noise_floor[i], deviation * deviation, gain)
+
+    def _bend(self, i: int) -> Real:
+        """A step is no noise. A sensor's is far past its roughness, and a command rests on one side of it."""
+        gate = self.gate.state
+        after, before = gate.rise_after[i], gate.rise_before[i]
+        usual = at_most(abs(after), abs(before)) if self.model.signals[i].held else gate.roughness[i]
+        return at_most(abs(after - before), self.gate.SPIKE * usual)
 
     def _has_theta(self, equation: int, i: int) -> bool:
         return not names(self.model.rows[equation][i]).isdisjoint(self.spec.parameter_names)

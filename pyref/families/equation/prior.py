@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from pyref.core.arithmetic import at, at_least, triangle
+from pyref.core.arithmetic import at, triangle
 from pyref.core.declarations import Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.noise import Noise

@@ -1,13 +1,13 @@
 """Says when learning has stopped, and withdraws trust from values that have outlived their memory unseen."""
 
-from pyref.families.equation.noise import Noise
-from pyref.families.equation.frozen import Frozen
 import math
 from dataclasses import dataclass
 from typing import Annotated
 
 from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
+from pyref.families.equation.frozen import Frozen
+from pyref.families.equation.noise import Noise
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.stage import EquationStage
 from pyref.status import Status

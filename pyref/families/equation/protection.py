@@ -1,8 +1,8 @@
 """Principle 4: only a good value is protected from weak data.
 
 A row that forgot at a steady rate would lose its parameter while the plant rests. So it learns only from a
-term that adds to what it knows, and forgets no more than that brings. But that would also keep a bad value for
-ever. A row is free of it when its value is imprecise, when the errors keep one sign, or when the term is
+term that adds to what it knows, and forgets no more than that brings. But that would also keep a bad value
+for ever. A row is free of it when its value is imprecise, when the errors keep one sign, or when the term is
 strong enough to check the value. A value that goes unchecked for its memory grows stale, which counts against
 the quantities that lean on it.
 """

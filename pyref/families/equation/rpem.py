@@ -76,8 +76,8 @@ class Rpem(EquationStage[Nothing, State]):
         for parameter in self.model.parameters:
             if parameter.guess is None:
                 yield (
-                    f"parameters.{parameter.name} has no guess; the equation is not linear in its parameters, "
-                    f"so it needs one for each, such as {parameter.name} = {{ guess = 1.5 }}"
+                    f"parameters.{parameter.name} has no guess; the equation is not linear in its "
+                    f"parameters, so it needs one for each, such as {parameter.name} = {{ guess = 1.5 }}"
                 )
 
     def fields(self) -> list[Field]:

@@ -1,8 +1,6 @@
 """What the terms are formulas of: the signals, their derivatives, and the operators that have a memory."""
 
 from collections.abc import Iterable
-from pyref.expressions.tree import Node
-from pyref.status import Status
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -11,11 +9,12 @@ from typing import Annotated
 from pyref.core.declarations import Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.expressions.evaluate import evaluate
-from pyref.expressions.tree import Name, names
+from pyref.expressions.tree import Name, Node, names
 from pyref.families.equation.gate import RISE_SIZE, Gate
 from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.precision import Real, Vector
+from pyref.status import Status
 
 _LAGS_TO_SETTLE = 7  # which leaves a thousandth of a wrong start
 _SHORTEST_STANDSTILL = 8  # samples

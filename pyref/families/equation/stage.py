@@ -1,8 +1,7 @@
 """What the stages of an equation model share."""
 
-from pyref.core.declarations import Stored
 from pyref.core.arithmetic import Arithmetic, clip
-from pyref.core.declarations import derived
+from pyref.core.declarations import Stored, derived
 from pyref.core.estimate import Estimate
 from pyref.core.stage import Needs, SettingsT, Stage, StateT
 from pyref.families.equation.spec.model import EquationModel

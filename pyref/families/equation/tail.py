@@ -1,8 +1,8 @@
 """Takes bad data out of the filter's memory, without reaching back to the filter.
 
-After a glitch the filter rings on, and its decay would be learnt as the plant's. That decay has one triple pole.
-So a row less the pole times the row before, taken three times over, holds nothing older than three updates. It
-is a sum of rows, so the equation is still true of it. The three rows that it needs are discarded.
+After a glitch the filter rings on, and its decay would be learnt as the plant's. That decay has one triple
+pole. So a row less the pole times the row before, taken three times over, holds nothing older than three
+updates. It is a sum of rows, so the equation is still true of it. The three rows that it needs are discarded.
 """
 
 from dataclasses import dataclass

@@ -6,8 +6,6 @@ its filter again after a gap or a hold, and fades its terms in.
 """
 
 from collections.abc import Iterable
-from pyref.expressions.tree import names
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -16,7 +14,7 @@ from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import ZERO
 from pyref.expressions.evaluate import evaluate
-from pyref.expressions.tree import Node
+from pyref.expressions.tree import Node, names
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.response import fade_scales
 from pyref.families.equation.sources import Sources
@@ -157,7 +155,7 @@ class Terms(EquationStage[Nothing, State]):
         return True
 
     def follow_held(self, equation: Equation, terms: Vector) -> Vector:
-        """A row for the residual alone. A filter that will start again may take a hold's terms, but no other."""
+        """A row for the residual alone. Only a filter that will start again may take a hold's terms."""
         if not equation.fades:
             first = equation.places.start
             return [self.core.ZERO if place is None else terms[place - first] for place in equation.columns]

@@ -1,17 +1,16 @@
 """Each quantity's deviation, and whether firmware may act on it."""
 
-from pyref.families.equation.learning import Learning
-from pyref.core.arithmetic import at
 from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
-from pyref.core.arithmetic import at_least, at_most, clip
+from pyref.core.arithmetic import at, at_least, at_most, clip
 from pyref.core.declarations import Constant, derived
 from pyref.core.quantities import Judge, Quantities
 from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.confirmation import Confirmation
+from pyref.families.equation.learning import Learning
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.parameters import Parameters

@@ -1,7 +1,5 @@
 """The pipeline of an equation model: the gate, the sources, the terms and their filter, and the solver."""
 
-from pyref.families.equation.learning import Learning
-from pyref.families.equation.terms import Equation
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -12,12 +10,11 @@ from pyref.core.sample import NamedSignals
 from pyref.expressions.quantity import Coordinates
 from pyref.expressions.tree import stored_text
 from pyref.families.equation.gate import Gate
-from pyref.families.equation.parameters import Parameters
+from pyref.families.equation.learning import Learning
 from pyref.families.equation.rpem import Rpem
-from pyref.families.equation.solver import Solver
 from pyref.families.equation.sources import Sources
 from pyref.families.equation.spec.model import EquationModel
-from pyref.families.equation.terms import Terms
+from pyref.families.equation.terms import Equation, Terms
 from pyref.precision import Real, Vector
 from pyref.status import Status
 

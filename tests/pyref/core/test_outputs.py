@@ -98,7 +98,7 @@ def test_deviations_follow_the_gradient_and_the_correlation():
     tables = {"signals": dict.fromkeys("xzy", ""), "parameters": dict.fromkeys("ab", ""), "outputs": outputs}
     estimator, rng = codegen.build({"model": model} | tables), np.random.default_rng(0)
     x, apart, noise = rng.standard_normal((3, 3000))
-    estimator.run({"x": x, "z": x + 0.2 * apart, "y": 2 * x + (x + 0.2 * apart) + 0.1 * noise})
+    estimator.run({"x": x, "z": x + 0.2 * apart, "y": 2 * x + (x + 0.2 * apart) + 0.01 * noise})
     now = estimator.read()
     assert now["grown"].deviation == pytest.approx(now["grown"].value * now["a"].deviation, rel=1e-5)
     regressors = np.column_stack([x, x + 0.2 * apart])

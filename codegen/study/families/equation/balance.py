@@ -1,6 +1,5 @@
 """An equation's filtered terms, as its own module computes them from a log."""
 
-from pyref.families.equation.protection import Protection
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from pyref import Estimator, load_spec
 from pyref.core.layout import state_dtype
 from pyref.core.oracle import Oracle
 from pyref.core.script import Op, Script
+from pyref.families.equation.protection import Protection
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.families.equation.terms import Terms
 from pyref.families.equation.trust import Trust

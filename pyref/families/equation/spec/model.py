@@ -1,15 +1,14 @@
 """A model that is written as equations, once it is read."""
 
-from collections.abc import Iterable
-from pyref.expressions.tree import names
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Literal
 
 from pyref.core.spec import Spec
 from pyref.expressions.algebra import ZERO
-from pyref.expressions.tree import Node, Number
+from pyref.expressions.tree import Node, Number, names
 from pyref.spec.model import Model
 
 

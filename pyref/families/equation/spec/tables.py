@@ -31,7 +31,8 @@ MEMORY = Key("memory", "number", None, "how long the past counts; for ever if le
              section="estimator")
 _UNIT = Key("unit", "text", None, "a label")
 _BOUNDS = Key("bounds", "bounds", None, "[low, high]", "", -1e12, 1e12, True)
-_RANGE = Key("range", "bounds", None, "[low, high]; at or past an end, a reading is lost and a command saturated",
+_RANGE = Key("range", "bounds", None,
+             "[low, high]; at or past an end, a reading is lost and a command saturated",
              "", -1e10, 1e10, True)
 ENTRY_KEYS = {
     "signals": (

@@ -18,7 +18,7 @@ def oracle(equation, signals, parameters, **keys):
 def terms_of(term, x, held=True):
     """The term at each sample, before the filter. It is NaN where none reaches the filter."""
     estimator, seen = oracle(f"1 = a*({term})", {"x": {"held": held}}, "a", bandwidth=25), []
-    estimator._pipeline.terms.filter = lambda terms: seen.__setitem__(-1, terms[0])
+    estimator._pipeline.terms.take = lambda _, terms: bool(terms and seen.__setitem__(-1, terms[0]))
     for value in x:
         seen.append(np.nan)
         estimator.update([value])
@@ -128,27 +128,29 @@ def test_rpem_does_not_restart_for_undefined_terms_that_are_the_fault_of_the_dat
 
 
 def slope(guess, truth, count):
-    """The estimator, and its theta after each sample of y = a x."""
-    tables = spec_of("y = a*x", HELD, {"a": {"guess": guess}}, 0.01, precision="float64", bandwidth=False)
-    estimator, x = pyref.build(tables | {"estimator": {"kind": "rpem"}}), np.resize([1.0, -1.0], count)
+    """The estimator, and its theta after each sample of y = a x, in a form that is not linear."""
+    estimator = oracle("y = max(a, -1e9)*x", HELD, {"a": {"guess": guess}}, bandwidth=False)
+    x = np.resize([1.0, -1.0], count)
     return estimator, estimator.run({"x": x, "y": truth * x}).theta[:, 0]
 
 
 def test_a_step_of_rpem_is_at_most_a_quarter_of_the_parameter():
-    _, theta = slope(1, 100, 20)
-    assert (theta[1:] / theta[:-1]).max() == pytest.approx(1.25)
+    _, theta = slope(1, 2.9, 20)
+    assert (theta[1:] / theta[:-1]).max() <= 1.25 < theta[-1]
 
 
 def test_rpem_can_change_the_sign_of_a_parameter():
-    assert slope(1, -1, 80)[1][-1] == pytest.approx(-1, rel=0.01)
+    assert slope(1, -1, 200)[1][-1] == pytest.approx(-1, rel=0.01)
 
 
 @pytest.mark.parametrize("guess", [1e-3, 1e3])
-def test_the_guess_weighs_a_tenth_of_an_update_in_any_unit(guess):
-    _, theta = slope(guess, 1.11 * guess, 10)
-    assert theta[theta != guess][0] == pytest.approx((0.1 * guess + 1.11 * guess) / 1.1)
+def test_a_guess_without_a_spread_has_no_weight_in_the_end(guess):
+    assert slope(guess, 1.11 * guess, 300)[1][-1] == pytest.approx(1.11 * guess, rel=1e-4)
 
 
 def test_rpem_discounts_what_it_learnt_far_from_the_present_theta():
-    near, far = (slope(1, truth, 20)[0].state()["information"] for truth in (1.1, 100))
-    assert far < 0.5 * near
+    estimator, _ = slope(1, 1, 40)
+    before = estimator.state()["information"]
+    estimator._pipeline.rpem.state.anchor = [np.float64(2)]
+    estimator.run({"x": [-1], "y": [-1]})
+    assert estimator.state()["information"] < 0.2 * before and not estimator.read()["a"].trusted

@@ -21,7 +21,7 @@ def term_history(term, signals, entries="x", precision="float64", sample_time=0.
     """A term as the gate and its operators give it, before the filter, and so three samples late."""
     estimator = oracle(f"1 = a*({term})", entries, "a", sample_time, precision, bandwidth=0.25 / sample_time)
     stage, history = estimator._pipeline.terms, []
-    stage.filter = lambda terms: history.append(float(terms[0]))
+    stage.take = lambda _, terms: bool(terms and history.append(float(terms[0])))
     status = estimator.run(signals).status
     return np.array(history), status
 
@@ -37,8 +37,9 @@ def test_the_estimate_is_the_weighted_batch_fit_of_the_filtered_terms():
         bandwidth=5,
         weights=[1, 9],
     )
-    estimator._pipeline.solver.LEAST_EXCITATION = 0  # so that no row is ever left out
-    estimator._pipeline.solver.noise.CLEAR_SIGNAL = np.inf  # or rejected
+    pipeline = estimator._pipeline
+    pipeline.protection.is_free = pipeline.floor.is_above = lambda *_: True  # so that no row is left out
+    pipeline.floor.is_blank = pipeline.noise.is_outlier = lambda *_: False  # or forgotten, or rejected
     estimator._pipeline.gate.state.roughness = [1.0] * 4  # and no reading is replaced
     theta = estimator.run({"x": x, "u": u, "y": y, "z": z}).theta[-1]
 
@@ -47,17 +48,20 @@ def test_the_estimate_is_the_weighted_batch_fit_of_the_filtered_terms():
     rows = np.array(
         [[np.gradient(x, 0.01), u, np.ones(count), y], 3 * np.array([x * u, -curvature, 0 * x, z])]
     )
-    rows = rows[..., inner]
+    progress = np.minimum(np.arange(1, count - 4) / 5, 1)
+    rows = rows[..., inner] * progress**2 * (3 - 2 * progress)
     for _ in range(3):
         rows = lfilter([gain], [1, gain - 1], rows)
-    table = np.concatenate(rows[..., 14::5].transpose(0, 2, 1))
+    rows = rows[..., 4::5]
+    rows[..., :5] *= pipeline.terms.FADE_SCALE[1:]
+    table = np.concatenate(rows[..., 2:].transpose(0, 2, 1))
     assert theta == pytest.approx(np.linalg.lstsq(table[:, :3], table[:, 3])[0], rel=1e-9)
 
 
 def test_a_memory_is_the_time_constant_of_forgetting():
     signs = np.resize([1.0] * 5 + [-1.0] * 5, 700)
     estimator = oracle("y = a*x", {"x": {"held": True}, "y": {"held": True}}, "a", memory=1, bandwidth=False)
-    estimator._pipeline.solver.noise.CLEAR_SIGNAL = np.inf  # so that the change is not rejected first
+    estimator._pipeline.noise.is_outlier = lambda *_: False  # so that the change is not rejected first
     theta = estimator.run({"x": signs, "y": signs * np.where(np.arange(700) < 597, 1, 2)}).theta
     assert theta[-1, 0] == pytest.approx(2 - np.exp(-1), abs=0.005)
 
@@ -81,7 +85,7 @@ def test_the_operators_are_the_bilinear_filters_and_the_delays():
     integral, _ = term_history("integral(x)", x)
     assert integral == pytest.approx(lfilter([0.005, 0.005], [1, -1], seen), abs=1e-12)
     lagged, _ = term_history("lag(x, 0.1)", x)
-    assert lagged == pytest.approx((seen[0] + lfilter([1, 1], [21, -19], seen - seen[0]))[20:], abs=1e-12)
+    assert lagged == pytest.approx((seen[0] + lfilter([1, 1], [21, -19], seen - seen[0]))[70:], abs=1e-12)
 
 
 def test_an_integral_keeps_steps_that_float32_would_lose():
@@ -154,7 +158,7 @@ def test_what_is_held_never_reaches_the_estimate_but_shows_in_the_residual(coil)
     assert estimator.run(samples[160:]).theta[-1] == pytest.approx([2, 0.1], rel=0.01)
 
 
-def test_a_burst_is_rejected_once_armed_even_beside_a_parameter_of_zero(coil):
+def test_a_burst_is_rejected_even_beside_a_parameter_of_zero(coil):
     _, samples = coil
     samples[600:606, 1] += 30
     estimator = oracle("u = R*i + L*ddt(i) + c*i^2", {"u": {"held": True}, "i": ""}, "R L c", bandwidth=3)
