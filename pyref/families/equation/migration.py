@@ -54,8 +54,8 @@ class EquationMigration(Migration, EquationStage[Nothing, Nothing]):
             self.sources.state.unsettled = [0] * len(self.sources.operators)
         self.terms.state.left_out = [self.terms.HOLD_SPAN * bool(old["held_rows"][0])] * self.model.outputs
         self.confirmation.state.confirmed = list(self.solver.state.information)
-        if 0 <= old["outlier_rate"][0] <= 1:
-            self.confirmation.state.alarm = int(old["outlier_rate"][0] * self.RATE_SPAN)
+        rates = (outliers / self.RATE_SPAN for outliers in range(1, self.RATE_SPAN + 1))
+        self.confirmation.state.alarm = sum(bool(old["outlier_rate"][0] >= rate) for rate in rates)
         self.retuning.state.row_parameter = self.order
         if rpem := self.pipeline.maybe(Rpem):
             rpem.state.mean_theta = list(self.estimate.state.theta)

@@ -26,7 +26,9 @@ from pyref.precision import Array, Real, Vector
 
 @dataclass(slots=True)
 class State:
-    filter_gain: Annotated[Real, Stored("so that restore can tell a new bandwidth", preset=True, low=0.0)]
+    filter_gain: Annotated[
+        Real, Stored("so that restore can tell a new bandwidth", preset=True, low=0.0, high=2.0)
+    ]
     row_parameter: Annotated[list[int], Stored("so that restore can tell a new order of rows", preset=True)]
 
 

@@ -123,7 +123,9 @@ def test_after_any_image_that_is_taken_c_and_the_oracle_agree(name):
         low, high = field.limits(spec)
         for value in (low, high, high + 1 if field.integer else 1.01 * high):
             image = altered(source, field.name, field.count - 1, value)
-            assert module.restore(image) == oracle.restore(image) == (value <= high), field.name
+            repeats_a_row = field.name == "row_parameter" and value != source.state()[field.name][-1]
+            is_sound = value <= high and not repeats_a_row
+            assert module.restore(image) == oracle.restore(image) == is_sound, field.name
             refusals += value > high
             ours, theirs = (
                 each._replay(script[100:104].each_followed_by(Op.READ), size) for each in (module, oracle)
