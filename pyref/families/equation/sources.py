@@ -153,7 +153,7 @@ class Sources(EquationStage[Nothing, State]):
             values[source.name] = self.core.ZERO
             return Status.BAD_SAMPLE if is_known else Status.OK
         is_new = unsettled[index] > self.span(source)
-        unsettled[index] = max(unsettled[index] - 1, 0)
+        unsettled[index] = max(unsettled[index] - 1, 0) if self.span(source) else 0
         values[source.name] = self._operate(source, self.saturated(operand[0]), is_new)
         return Status.OK
 
