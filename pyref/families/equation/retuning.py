@@ -20,6 +20,7 @@ from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.protection import Protection
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.stage import EquationStage
+from pyref.families.equation.tail import Tail
 from pyref.families.equation.terms import Terms
 from pyref.precision import Array, Real, Vector
 
@@ -45,7 +46,7 @@ class Exchange:
 
 class Retuning(EquationStage[Nothing, State]):
     terms, noise, solver, floor = Needs(Terms), Needs(Noise), Needs(Solver), Needs(NoiseFloor)
-    confirmation, protection = Needs(Confirmation), Needs(Protection)
+    confirmation, protection, tail = Needs(Confirmation), Needs(Protection), Needs(Tail)
 
     @derived("in an image")
     def MOST_INFORMATION(self) -> float:
@@ -92,7 +93,7 @@ class Retuning(EquationStage[Nothing, State]):
             self.zeros(len(terms.filtered)) for _ in range(3)
         )
         terms.next_row, terms.until_update = [0] * self.model.outputs, self.terms.STRIDE
-        self.confirmation.state.discarding = self.confirmation.FIRST_TAIL
+        self.tail.state.discarding, self.tail.state.ringing = self.tail.FIRST_TAIL, 0
         counts[:] = [at_most(count, self.noise.WARM_UP) for count in counts]
         self.state.filter_gain = self.terms.FILTER_GAIN
 

@@ -112,3 +112,14 @@ def test_the_buffer_holds_a_released_image_that_was_longer(monkeypatch):
     assert module.restore(longer) and oracle.restore(longer)
     assert module.theta().tolist() == STORED["ekf"]["theta"]
     assert module.save() == oracle.save() and module.restore(module.save())
+
+
+@pytest.mark.wide
+def test_the_serial_link_carries_a_shorter_image():
+    tool("qemu-system-arm")
+    spec, saved = released("equation-mean")
+    oracle = pyref.build(spec)
+    with codegen.build(spec, on="qemu") as device:
+        assert not device.restore(saved[:-1])
+        assert device.restore(saved) and oracle.restore(saved)
+        assert device.save() == oracle.save()
