@@ -19,7 +19,7 @@ _LONGEST = 16  # updates, in which its memory falls to 1e-8
 
 @dataclass(slots=True)
 class State:
-    earlier_rows: Annotated[Vector, Stored("of each equation, for each of three differences", size=TERM_SIZE)]
+    earlier_rows: Annotated[Vector, Stored("of each term, for each of three differences", size=TERM_SIZE + 2)]
     discarding: Annotated[int, Stored("updates until one is learnt from", preset=True)]
     ringing: Annotated[int, Stored("updates until the filter has forgotten bad data")]
 
@@ -32,9 +32,9 @@ class Tail(EquationStage[Nothing, State]):
     def TAIL_POLE(self) -> float:
         return float(f"{(1 - self.model.filter_gain) ** self.model.stride:.9g}")
 
-    @derived("keeps a steady term's size in a difference")
+    @derived("keeps a steady term's size in the differences")
     def TAIL_GAIN(self) -> float:
-        return float(f"{1 / (1 - (1 - self.model.filter_gain) ** self.model.stride):.3g}")
+        return float(f"{(1 - (1 - self.model.filter_gain) ** self.model.stride) ** -_ORDER:.3g}")
 
     @derived("updates that are discarded at the start, when the filter has seen too little")
     def FIRST_TAIL(self) -> int:
@@ -52,15 +52,15 @@ class Tail(EquationStage[Nothing, State]):
         self.state.discarding, self.state.ringing = _ORDER, _LONGEST
 
     def cleaned(self, equation: int, row: Vector) -> Vector:
-        earlier, row = self.state.earlier_rows, list(row)
-        for stage in range(_ORDER if self.state.ringing else 0):
-            for j, term in enumerate(row):
-                place = (equation * _ORDER + stage) * len(row) + j
-                row[j] = self.core.flush(
-                    self.saturated(self.TAIL_GAIN * (term - self.TAIL_POLE * earlier[place]))
-                )
-                earlier[place] = term
-        return row
+        if not self.state.ringing:
+            return row
+        earlier, cleaned = self.state.earlier_rows, []
+        for j, term in enumerate(row):
+            first = (equation * len(row) + j) * _ORDER
+            for place in range(first, first + _ORDER):
+                term, earlier[place] = term - self.TAIL_POLE * earlier[place], term
+            cleaned.append(self.core.flush(self.saturated(self.TAIL_GAIN * term)))
+        return cleaned
 
     def count_update(self) -> None:
         self.state.discarding, self.state.ringing = (

@@ -172,12 +172,14 @@ class Terms(EquationStage[Nothing, State]):
             state.first_stage[place] = state.second_stage[place] = state.filtered[place] = self.core.ZERO
 
     def _filter(self, place: int, term: Real) -> None:
-        state, flush = self.state, self.core.flush
+        state = self.state
         if not self.model.bandwidth:
-            state.filtered[place] = flush(term)
+            state.filtered[place] = self.core.flush(term)
             return
+        if self.core.settings.flush:  # a stage then decays to this, and not into the subnormal numbers
+            term = term + self.core.TINY
         for stage in (state.first_stage, state.second_stage, state.filtered):
-            term = stage[place] = flush(stage[place] + self.FILTER_GAIN * (term - stage[place]))
+            term = stage[place] = stage[place] + self.FILTER_GAIN * (term - stage[place])
 
     def row(self, equation: Equation) -> Vector:
         return [self.core.ZERO if place is None else self.state.filtered[place] for place in equation.columns]

@@ -135,8 +135,8 @@ def test_a_term_that_is_strong_enough_to_check_a_value_lets_it_change(rng):
 
 def test_what_leans_on_a_stale_value_is_not_trusted(rng):
     u = np.r_[steps(rng, 400), np.full(1200, 1.0)]
-    estimator = oracle("y = a*u + b", COMMAND, "a b", memory=200)
-    found = ran(estimator, u=u, y=noisy(rng, 10 * u + 1)).quantities
+    estimator = oracle("y = a*u + b", "u y", "a b", memory=150)
+    found = ran(estimator, u=noisy(rng, u), y=noisy(rng, 10 * u + 1)).quantities
     assert found["b"].trusted[399] and found["a"].trusted[-1] and not found["b"].trusted[-1]
 
 
