@@ -49,8 +49,8 @@ def _check_size(path: str, period: float, input_limit: object, precision: Precis
             f"{path} is {period:.0f}, but {precision.name} loses counts past {exact}. "
             f"Pass the counter's low 16 bits with wrap = 65536{other}"
         )
-    highest = period - 1 if period % 1 == 0 else period
-    if isinstance(input_limit, int | float) and 0 < input_limit < highest:
+    # An angle may run from minus half a turn to plus half.
+    if isinstance(input_limit, int | float) and 0 < input_limit < period / 2:
         raise EstigenError(
             f"{path} is {period:.10g}, but guards.input_limit would refuse each reading past "
             f"{input_limit:.10g}. Raise that limit to {period:.10g}, or leave it out"

@@ -106,7 +106,7 @@ def test_a_counter_must_fit_the_precision():
         assert not (result.status & pyref.Status.BAD_SAMPLE).any()
 
 
-def test_the_input_limit_must_admit_every_count():
+def test_the_input_limit_must_admit_a_whole_period_around_zero():
     with pytest.raises(pyref.EstigenError, match=r"wrap is 65536, but guards\.input_limit"):
-        pyref.load_spec(tables_of("ddt(q)", 65536, guards={"input_limit": 5e4}))
-    assert pyref.load_spec(tables_of("ddt(q)", 65536, guards={"input_limit": 65535})).model.linear
+        pyref.load_spec(tables_of("ddt(q)", 65536, guards={"input_limit": 3e4}))
+    assert pyref.load_spec(tables_of("ddt(q)", 65536, guards={"input_limit": 32768})).model.linear
