@@ -59,7 +59,7 @@ class Frozen(EquationStage[Nothing, State]):
         return thawed
 
     def all_move(self) -> bool:
-        return max(self.state.moves) <= self.LIVELY
+        return bool(max(self.state.moves) <= self.LIVELY)
 
     def has(self, equation: int, condition: int) -> bool:
         return any(self.state.moves[i] == condition for i in self.sensors[equation])

@@ -142,6 +142,10 @@ class NoiseFloor(EquationStage[Nothing, State]):
         usual = at_most(abs(after), abs(before)) if self.model.signals[i].held else gate.roughness[i]
         return at_most(abs(after - before), self.gate.SPIKE * usual)
 
+    @cached_property
+    def moves_with_theta(self) -> bool:
+        return any(self._has_theta(e, i) for e in range(self.model.outputs) for i in range(self.n))
+
     def _has_theta(self, equation: int, i: int) -> bool:
         return not names(self.model.rows[equation][i]).isdisjoint(self.spec.parameter_names)
 

@@ -122,6 +122,5 @@ class EquationPipeline(Pipeline):
     def _survey(self, values: dict[str, Real], equations: list[Equation]) -> None:
         rows = {each.index: self.terms.row(each) for each in equations}
         if self.floor.is_due(rows) and self.frozen.all_move():
-            self.floor.survey(
-                self._with_theta(values), rows, self.rpem.motion() if self.rpem else self.core.ZERO
-            )
+            motion = self.rpem.motion() if self.rpem and self.floor.moves_with_theta else self.core.ZERO
+            self.floor.survey(self._with_theta(values), rows, motion)

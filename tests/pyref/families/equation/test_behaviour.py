@@ -82,7 +82,9 @@ def test_a_lasting_change_is_soon_learnt_however_large():
 def test_a_theta_that_was_set_is_the_start_of_the_next_step():
     estimator, samples = oracle("y = a*x + b", HELD, "a b", bandwidth=False), line(100)
     estimator.run(samples)
-    assert estimator.set_theta([2, 3])
+    assert estimator.set_theta([2.001, 3.001])
+    solver = estimator._pipeline.solver
+    assert solver.solution(solver.state.coupling) == pytest.approx([2.001, 3.001], rel=1e-9)
     assert estimator.run(line(5, seed=1)).theta[-1] == pytest.approx([2, 3], abs=0.01)
 
 
@@ -134,9 +136,9 @@ def slope(guess, truth, count):
     return estimator, estimator.run({"x": x, "y": truth * x}).theta[:, 0]
 
 
-def test_a_step_of_rpem_is_at_most_a_quarter_of_the_parameter():
-    _, theta = slope(1, 2.9, 20)
-    assert (theta[1:] / theta[:-1]).max() <= 1.25 < theta[-1]
+def test_a_step_of_rpem_is_at_most_a_quarter_of_the_parameter_and_keeps_its_direction():
+    estimator = oracle("y = a*exp(b*x)", HELD, {"a": {"guess": 2}, "b": {"guess": -4}})
+    assert estimator._pipeline.rpem.limited([6, -6]) == pytest.approx([2.5, -4.25])
 
 
 def test_rpem_can_change_the_sign_of_a_parameter():

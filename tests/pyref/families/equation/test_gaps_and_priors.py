@@ -16,9 +16,11 @@ def rng():
 
 
 def coil(rng, count=1800, limit=inf):
-    """The command and the current of a coil of R = 2 and L = 30, whose drive saturates at the limit."""
+    """The command and the current of a coil of R = 2 and L = 30, whose drive sags past the limit."""
     u = levels(rng, count, 20, 60, -1, 1)
-    return np.c_[u, held_response([1], [30, 2], 1, u.clip(-limit, limit)) + rng.normal(0, 1e-3, count)]
+    return np.c_[
+        u, held_response([1], [30, 2], 1, np.where(abs(u) < limit, u, u / 2)) + rng.normal(0, 1e-3, count)
+    ]
 
 
 def coil_oracle(u=None, y="", **keys):
