@@ -39,7 +39,7 @@
  * [code]
  * unroll = false
  * END SPEC
- * estigen:c127e2f86aab980a
+ * estigen:30e066dd4fa36bc5
  *)
 
 (* All that motor has learnt. *)
@@ -347,19 +347,13 @@ END_VAR
     state.residual := REAL#0.0;
     state.forgettingGap := REAL#0.0;
     state.lastReading := REAL#0.0;
+    state.doubtLeft := 0;
     FOR i := 0 TO 1 DO
         state.pastRaw[i] := REAL#0.0;
-    END_FOR;
-    FOR i := 0 TO 1 DO
         state.pastDoubt[i] := REAL#0.0;
-    END_FOR;
-    FOR i := 0 TO 1 DO
         state.pastY[i] := REAL#0.0;
-    END_FOR;
-    FOR i := 0 TO 1 DO
         state.pastU[i] := REAL#0.0;
     END_FOR;
-    state.doubtLeft := 0;
     state.forgetting := DEFAULT_FORGETTING;
     state.leftToFill := SAMPLES_TO_FILL;
     ignored := motor_Restart(state);
