@@ -20,6 +20,7 @@ from pyref.families.fixed.arithmetic import INT32_MAX, INT32_MIN, ONE, clamped, 
 from pyref.families.fixed.estimate import FixedEstimate
 from pyref.families.fixed.scales import Scales
 from pyref.precision import Array, Vector
+from pyref.status import Status
 
 _MANTISSA_ONE = 1 << 27
 _FACTOR_LIMIT = 1 << 30
@@ -155,12 +156,15 @@ class Factor(FixedStage[Settings, State]):
     def restored(self) -> None:
         self.solve()
 
-    def solve(self) -> None:
-        """Back-substitution. A parameter that does not fit saturates."""
-        theta = self.estimate.state.theta
+    def solve(self) -> Status:
+        """Back-substitution. A parameter that does not fit saturates, and the status says so."""
+        theta, status = self.estimate.state.theta, Status.OK
         for row in reversed(range(self.n)):
             total = wrapped((self.state.factor[self.columns(row)[-1]] << 8) - self._explained(row, theta), 48)
-            theta[row] = clamped(total << 2 >> (10 + self.state.exponent[row]), INT32_MIN, INT32_MAX)
+            value = total << 2 >> (10 + self.state.exponent[row])
+            theta[row] = clamped(value, INT32_MIN, INT32_MAX)
+            status |= Status.OK if theta[row] == value else Status.CONSTRAINED
+        return status
 
     def set_theta(self, theta: list[int]) -> bool:
         """Rewrites y's column, if it fits."""

@@ -35,6 +35,14 @@ class FixedGivens(Factor):
         "256/m, for m from 1 to 4 in steps of 1/64",
     )
 
+    @property
+    def _solves_each_update(self) -> bool:
+        return not self.spec.code.get("theta_on_demand")
+
+    def connect(self) -> None:
+        if self._solves_each_update:
+            self.changes = ("a saturated parameter sets CONSTRAINED",)
+
     def correct(self, sample: CountedSample) -> Status:
         sweep = Sweep([value * self.COUNT for value in (*sample.x, sample.output)], self.FULL_WEIGHT)
         for row in range(self.n):
@@ -47,8 +55,8 @@ class FixedGivens(Factor):
         sample.error = rounded_shift(left, self.COUNT_BITS)
         if sweep.overflowed:
             return self.pipeline.restart()
-        self.solve()
-        return Status.LOW_EXCITATION if sweep.capped else Status.OK
+        saturation, status = self.solve(), Status.LOW_EXCITATION if sweep.capped else Status.OK
+        return status | saturation if self._solves_each_update else status
 
     def surpasses(self, x: list[int], bits: int) -> bool:
         """Whether x is 2^bits times as large as some row's memory, or as large as a row at its floor."""

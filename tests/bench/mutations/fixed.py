@@ -2,6 +2,7 @@
 
 MISTAKES = {
     "fixed": {
+        "factor": [("else Status.CONSTRAINED", "else Status.OK")],
         "forgetting": [("ONE - int(self.state.forgetting)", "(ONE - int(self.state.forgetting)) // 2")],
         "givens": [
             ("if pivot > 0 else (-size, -gain)", "if pivot > 0 else (-size, gain)"),

@@ -105,6 +105,15 @@ def test_a_parameter_that_does_not_fit_saturates_with_its_sign():
     assert pyref.build(fixed(1)).run(x, -400 * x).theta[-1] == -128
 
 
+@pytest.mark.parametrize("kind", ["rls", "robust"])
+@pytest.mark.parametrize(
+    ("gain", "status"), [(400, Status.CONSTRAINED), (-400, Status.CONSTRAINED), (100, 0)]
+)
+def test_a_saturated_parameter_sets_a_status(kind, gain, status):
+    x = np.resize([60, -60], 500)
+    assert pyref.build(fixed(1, kind)).run(x, gain * x).status[-1] & Status.CONSTRAINED == status
+
+
 def test_clipping_is_reported_and_the_full_scale_itself_is_not():
     module = pyref.build(fixed({"n": 1, "u_scale": 10, "y_scale": 10}))
     assert module.update(-10, 10) == Status.OK
