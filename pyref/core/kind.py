@@ -41,6 +41,7 @@ class Kind:
     models: tuple[str, ...]  # the kinds of model that it serves
     defaults: Mapping[str, Any] = field(default_factory=dict)  # by key, where they differ from its stage's
     several_outputs: bool = False
+    takes_signals: bool = False  # a polynomial model may then have [signals]
     recommended: bool = False  # it is listed before the others
     refused: tuple[str, ...] = ()  # keys that it knows only to say why they do not apply
 

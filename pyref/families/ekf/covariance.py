@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pyref.core.arithmetic import at, at_most, clip, dot
 from pyref.core.declarations import Constant, derived
 from pyref.core.stage import Needs
-from pyref.families.ekf import FilterSample
+from pyref.families.ekf import NOISE_IS_NO_NEWS, FilterSample
 from pyref.families.ekf.coefficients import Coefficients
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.regression.forgetting import Forgetting
@@ -18,11 +18,11 @@ _ALPHA_VARIANCE = 1.0  # an alpha has no unit, and a stable plant's are small
 
 
 class CoefficientCovariance(Form):
+    changes = (NOISE_IS_NO_NEWS,)
     holds = "the coefficients' covariance P = U D U': U, with D on its diagonal"
     size = UD.size
     coefficients, noise, forgetting = Needs(Coefficients), Needs(NoiseScale), Needs(Forgetting)
 
-    WARM_LEVERAGE = Constant(1 / 32, "share of the leverage that counts in the warm-up, when P is a guess")
     OFFSET_DRIFT = Constant(5.0, "the level's drift in one memory, in variances of the noise")
 
     @derived("cap on each element of D, against wind-up")
@@ -50,12 +50,11 @@ class CoefficientCovariance(Form):
     def project(self, sample: FilterSample, gradient: Vector) -> Vector:
         """U'gradient. It also gives the sample its leverage."""
         projected = [gradient[0], *(self.core.flush(self._projection(gradient, j)) for j in range(1, self.n))]
-        leverage = dot(projected, [self.state.factor[at(j, j)] * f for j, f in enumerate(projected)])
-        sample.leverage = leverage * self.WARM_LEVERAGE if self.noise.state.warm_up > 0 else leverage
+        sample.leverage = dot(projected, [self.state.factor[at(j, j)] * f for j, f in enumerate(projected)])
         sample.ran_away = self.core.ran_away(dot(projected, projected))
         return projected
 
-    def update(self, sample: FilterSample, projected: Vector, inflation: Real) -> tuple[Vector, Real]:
+    def update(self, sample: FilterSample, projected: Vector, inflation: Vector) -> tuple[Vector, Real]:
         """Correct P and the coefficients. Returns the gain, and the innovation's variance."""
         factor, core, gain = self.state.factor, self.core, []
         innovation_variance, squares = sample.variance, core.ZERO
@@ -63,7 +62,7 @@ class CoefficientCovariance(Form):
             g, before = factor[at(j, j)] * f, innovation_variance
             innovation_variance = before + f * g
             inverse = 1 / innovation_variance
-            factor[at(j, j)] = factor[at(j, j)] * (before * inverse) * inflation + core.TINY * core.TINY
+            factor[at(j, j)] = factor[at(j, j)] * (before * inverse) * inflation[j] + core.TINY * core.TINY
             gain.append(g * inverse)
             for i in range(j):
                 factor[at(i, j)] = updated = factor[at(i, j)] - gain[i] * f

@@ -6,14 +6,17 @@ from pyref.core.kind import Kind
 from pyref.core.quantities import Quantities
 from pyref.families.ekf.coefficients import Coefficients
 from pyref.families.ekf.covariance import CoefficientCovariance
+from pyref.families.ekf.excitation import Excitation
 from pyref.families.ekf.flow import FilterPipeline
 from pyref.families.ekf.input_gate import InputGate
 from pyref.families.ekf.kick import Kick
 from pyref.families.ekf.memory import Memory
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.ekf.output import OutputFilter
+from pyref.families.ekf.ranges import Ranges
 from pyref.families.ekf.refusals import REASONS, Refusals
 from pyref.families.ekf.released import FilterMigration
+from pyref.families.ekf.stall import Stall
 from pyref.families.ekf.trust import GainAndLag
 from pyref.families.regression.family import Regression
 from pyref.families.regression.forgetting import Forgetting
@@ -27,7 +30,8 @@ KINDS = {
         "extended Kalman filter that sensor noise does not bias",
         (
             *(Arithmetic, Estimate, Forgetting, Coefficients, CoefficientCovariance, Cap, Refusals),
-            *(GainAndLag, OutputFilter, NoiseScale, Kick, InputGate, Memory, DelayLines, Quantities),
+            *(GainAndLag, OutputFilter, NoiseScale, Kick, InputGate, Memory, Excitation, Stall, Ranges),
+            *(DelayLines, Quantities),
             FilterMigration,
         ),
         defaults={
@@ -39,6 +43,7 @@ KINDS = {
         refused=(*REASONS, "radius"),
         pipeline=FilterPipeline,
         models=LINEAR_MODELS,
+        takes_signals=True,
         recommended=True,
     ),
 }

@@ -8,11 +8,14 @@ from pyref.expressions.quantity import Coordinates
 from pyref.families.ekf import FilterSample
 from pyref.families.ekf.coefficients import Coefficients
 from pyref.families.ekf.covariance import CoefficientCovariance
+from pyref.families.ekf.excitation import Excitation
 from pyref.families.ekf.input_gate import InputGate
 from pyref.families.ekf.kick import Kick
 from pyref.families.ekf.memory import Memory
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.ekf.output import OutputFilter
+from pyref.families.ekf.ranges import Ranges
+from pyref.families.ekf.stall import Stall
 from pyref.families.ekf.trust import GainAndLag
 from pyref.families.regression.model.lines import DelayLines
 from pyref.families.regression.pipeline import PolynomialPipeline
@@ -22,7 +25,7 @@ from pyref.status import Status
 
 class FilterPipeline(PolynomialPipeline):
     template = "families/ekf/flow.c.j2"
-    hooks = (*PolynomialPipeline.hooks, "clean", "memory")
+    hooks = (*PolynomialPipeline.hooks, "admit", "clean", "memory")
 
     has_variance = True
     variance_meaning = "Its root is the parameter's deviation."
@@ -37,7 +40,8 @@ class FilterPipeline(PolynomialPipeline):
         super().__init__(*composition)
         self.lines, self.coefficients = self.every(DelayLines)[0], self.every(Coefficients)[0]
         self.noise, self.memory = self.every(NoiseScale)[0], self.every(Memory)[0]
-        self.covariance = self.every(CoefficientCovariance)[0]
+        self.covariance, self.stall = self.every(CoefficientCovariance)[0], self.every(Stall)[0]
+        self.excitation, self.ranges = self.maybe(Excitation), self.maybe(Ranges)
         self.filter, self.kick, self.gate = self.maybe(OutputFilter), self.maybe(Kick), self.maybe(InputGate)
 
     @cached_property
@@ -50,13 +54,17 @@ class FilterPipeline(PolynomialPipeline):
         return status
 
     def predict(self, row: Vector) -> Vector:
+        row = self.ranges.admit(row) if self.ranges else row
         return [self._expect(self._read_inputs(row[: self.model.inputs]))]
 
     def process(self, row: Vector, learning: bool) -> Status:
+        row = self.ranges.admit(row) if self.ranges else row
         sample = self._compare(row[: self.model.inputs], row[self.model.inputs], learning)
         for stage in self.steps:
             stage.prepare(sample)
         sample.learning = learning and sample.status == Status.OK
+        if self.ranges and self.ranges.saturates(self.lines.regressor(sample.inputs, 0)):
+            sample.learning = False
         if sample.learning:
             self.noise.begin(sample)
         if sample.learning and self.gate:
@@ -70,6 +78,8 @@ class FilterPipeline(PolynomialPipeline):
             self.memory.unsettle()
         else:
             self._correct(sample, gradient)
+        if learning:
+            self.stall.count_update(sample)
         for stage in self.steps:
             stage.advance(sample)
         if sample.ran_away:
@@ -134,7 +144,7 @@ class FilterPipeline(PolynomialPipeline):
             return
         if sample.outlier:
             sample.status |= Status.OUTLIER
-        if sample.outlier and not sample.move > 0:  # the sensor is frozen
+        if self.stall.is_frozen(sample):
             sample.weight, sample.learning = self.core.ZERO, False
             self.memory.unsettle()
         else:
@@ -143,7 +153,9 @@ class FilterPipeline(PolynomialPipeline):
             self.filter.track_ratio(sample.error)
 
     def _learn(self, sample: FilterSample, gradient: Vector, projected: Vector) -> None:
-        inflation = self.memory.inflation(sample, gradient)
+        inflation = [self.memory.inflation(sample, gradient)] * self.model.n
+        if self.excitation:
+            self.excitation.screen(sample, projected, inflation)
         gain, innovation_variance = self.covariance.update(sample, projected, inflation)
         if sample.ran_away:
             return

@@ -91,13 +91,16 @@ class Memory(RegressionStage[Nothing, State]):
         self.state.unsettled = max(self.state.unsettled - 1, 0)
         if sample.move > 0:
             inflation = inflation + self.WARM_FORGETTING * self.noise.state.warm_up
+        sample.doubt = self.core.ONE
         if self._detect_change(sample, gradient):
-            inflation = inflation * self.CHANGE_INFLATION
+            sample.doubt = self.CHANGE_INFLATION
             self.unsettle()
         if self.noise.run_lasts:
-            inflation = inflation * self.RUN_INFLATION
+            sample.doubt = sample.doubt * self.RUN_INFLATION
             self.unsettle()
-        return inflation * self.CHANGE_INFLATION if self._missed_edge(sample) else inflation
+        if self._missed_edge(sample):
+            sample.doubt = sample.doubt * self.CHANGE_INFLATION
+        return inflation * sample.doubt
 
     def track_trend(self, sample: FilterSample, gain: Vector, innovation_variance: Real) -> None:
         """Add the step that an error of one deviation would cause, so that an outlier counts in full."""
@@ -114,8 +117,7 @@ class Memory(RegressionStage[Nothing, State]):
         budget = at_most(state.credit + self.BUDGET_RATE * information_gain, self.core.ONE)
         spent = at_most(budget, wanted)
         state.credit = budget - spent
-        warming_up = self.noise.state.warm_up > 0 and sample.move > 0  # which plays the leverage down
-        if spent < self.STARVED * wanted and not warming_up:
+        if spent < self.STARVED * wanted:
             sample.status |= Status.LOW_EXCITATION
         return spent
 

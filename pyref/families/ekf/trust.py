@@ -6,23 +6,27 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pyref.core.arithmetic import at, dot
+from pyref.core.arithmetic import at, at_least, dot
 from pyref.core.declarations import Constant, derived
 from pyref.core.quantities import Judge
 from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import add, divide, multiply, subtract
 from pyref.expressions.quantity import Coordinates, Quantity
 from pyref.expressions.tree import Name, Node, Number
+from pyref.families.ekf import NOISE_IS_NO_NEWS
 from pyref.families.ekf.coefficients import COEFFICIENT_SIZE, Coefficients
 from pyref.families.ekf.covariance import CoefficientCovariance
+from pyref.families.regression.polynomials import Block
 from pyref.families.regression.stage import RegressionStage
 from pyref.precision import Real, Vector
 
 
 class GainAndLag(RegressionStage[Nothing, Nothing], Judge):
+    changes = (NOISE_IS_NO_NEWS,)
     coefficients, covariance = Needs(Coefficients), Needs(CoefficientCovariance)
 
     TRUSTED_DEVIATION = Constant(0.05, "a trusted quantity's deviation is under this share of its size")
+    NEAR_ROOT = Constant(0.5, "A(1) under this means a slow pole, and A(-1) one that rings at each sample")
 
     @derived("row by row, from (alpha, 1) to a polynomial whose roots lie to the left if A is stable")
     def BILINEAR(self) -> tuple[float, ...]:
@@ -70,11 +74,16 @@ class GainAndLag(RegressionStage[Nothing, Nothing], Judge):
             )
 
     def ready(self) -> bool:
-        """Whether A is stable, by Routh's test. Theta is too coarse for that if the plant is slow."""
+        """Whether A is stable, by Routh's test. Theta is too coarse for that if the plant is slow.
+
+        A pole that rings, with no slow one beside it, is a false minimum: it follows noise, not the input.
+        """
         na, alpha = self.model.na, [*self.coefficients.alpha, self.core.ONE]
         if not na:
             return True
         terms = [dot(alpha, self.BILINEAR[row * (na + 1) :]) for row in range(na + 1)]
+        if self.model.inputs and not (terms[na] > self.NEAR_ROOT or alpha[0] < self.NEAR_ROOT):
+            return False
         for k in range(na - 2):
             if not (all(term > 0 for term in terms) and terms[k + 1] > terms[k] * self.core.TINY):
                 return False
@@ -86,4 +95,22 @@ class GainAndLag(RegressionStage[Nothing, Nothing], Judge):
         return np.sqrt(self.covariance.variance_along(direction))
 
     def trusts(self, direction: Vector, size: Real, deviation: Real, index: int) -> bool:
-        return bool(deviation < self.TRUSTED_DEVIATION * size)
+        """A lag needs its input's gain, and any other function of the poles needs some gain."""
+        if not deviation < self.TRUSTED_DEVIATION * size:
+            return False
+        blocks = self.model.blocks_of("b")
+        if index < 2 * len(blocks):
+            return index % 2 == 0 or self._knows_gain(blocks[index // 2])
+        uses_poles = any(abs(slope) > 0 for slope in direction[self.coefficients.BETAS :])
+        return not (blocks and uses_poles) or any(map(self._knows_gain, blocks))
+
+    def _knows_gain(self, block: Block) -> bool:
+        """Along the gradient of beta_0/alpha_0 times alpha_0 squared, scaled to at most 1."""
+        place, direction = self.coefficients.first_beta(block), [self.core.ZERO] * self.n
+        beta = self.coefficients.state.coefficients[place]
+        alpha = self.coefficients.alpha[0] if self.model.na else self.core.ONE
+        steepest = at_least(at_least(abs(alpha), abs(beta)), self.core.TINY) if self.model.na else alpha
+        direction[place] = alpha / steepest
+        if self.model.na:
+            direction[self.coefficients.BETAS] = -beta / steepest
+        return bool(self.deviation_along(direction) < self.TRUSTED_DEVIATION * abs(beta * direction[place]))

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from pyref.core.kind import stage_keys
-from pyref.core.notation import Notation
+from pyref.core.notation import NamedTable, Notation
 from pyref.errors import EstigenError
 from pyref.families.regression.notation import SHAPE, Polynomials
 from pyref.families.regression.polynomials import LINEAR_MODELS, MODELS
@@ -29,6 +29,7 @@ _INSTEAD = {
 class Counts(Polynomials):
     name = "fixed"
     title = 'With precision = "fixed", the only keys beside the top ones and the model\'s shape'
+    named_tables: ClassVar[Mapping[str, NamedTable]] = {}
     code_keys = (
         replace(UNROLL, default=Derived("n <= 8", lambda known: known["n"] <= 8)),
         Key(

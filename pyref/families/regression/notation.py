@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 from pyref.core.kind import Kind
-from pyref.core.notation import Notation
+from pyref.core.notation import NamedTable, Notation
 from pyref.errors import EstigenError, suggest
 from pyref.families.regression.kinds import FILTERS
 from pyref.families.regression.pipeline import PolynomialSpec
 from pyref.families.regression.polynomials import MODELS, PolynomialModel
+from pyref.families.regression.sample import Arrays
+from pyref.families.regression.signals import SIGNAL_KEYS, load_signals
 from pyref.precision import Precision
 from pyref.spec.key import Key
 from pyref.spec.sections import Tables, resolve, spread
@@ -43,6 +46,12 @@ SHAPE = (
 class Polynomials(Notation):
     name, title = "polynomial", "Keys (ranges are float32's)"
     spec_type = PolynomialSpec
+    named_tables: ClassVar[Mapping[str, NamedTable]] = {
+        "signals": NamedTable(
+            "an equation model's signals in order, or u and y for ekf: a unit, or a table", SIGNAL_KEYS
+        )
+    }
+    needs = "model.equation or the estimator ekf, in floating point"
 
     def claims(self, tables: Mapping[str, Any]) -> bool:
         return True
@@ -62,6 +71,11 @@ class Polynomials(Notation):
         model = _model(shape, values)
         kind = key.check("estimator.kind", tables["estimator"].get("kind", key.default), precision)
         _check_fit(model, kind, self.kinds)
+        if tables["signals"]:
+            if not self.kinds[kind].takes_signals:
+                raise EstigenError(f"[signals] needs {self.needs}; {kind} takes no range or unit")
+            names = [name for member in Arrays(model).members for name in member.elements]
+            model = replace(model, signals=load_signals(tables["signals"], names, precision))
         return model, {key.name: values[key.name] for key in keys if key.section}, kind
 
     def normalise(self, guards: dict[str, Any], model: PolynomialModel, precision: Precision) -> None:
@@ -94,6 +108,7 @@ def _model(kind: str, values: Mapping[str, Any]) -> PolynomialModel:
         nb=nb,
         nk=spread("model.nk", values.get("nk", 1), len(nb)),
         offset=values["offset"],
+        signals=(),
         **{order: values.get(order) or 0 for order in ("na", "nc", "nd", "nf")},
     )
     if model.n == model.offset:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from pyref.families.regression.signals import Signal
 from pyref.spec.model import Model
 
 # The polynomials that each model has.
@@ -52,6 +53,7 @@ class PolynomialModel(Model):
     nd: int = 0
     nf: int = 0
     offset: bool = False
+    signals: tuple[Signal, ...] = ()  # those that [signals] describes
 
     @property
     def dynamic(self) -> bool:
@@ -90,7 +92,8 @@ class PolynomialModel(Model):
                 shape[f"n{polynomial}"] = getattr(self, f"n{polynomial}")
         if len(self.nb) == 1:
             shape |= {"nb": self.nb[0], "nk": self.nk[0]}
-        return {"model": shape | {"offset": self.offset}}
+        signals = {signal.name: signal.table() for signal in self.signals}
+        return {"model": shape | {"offset": self.offset}} | ({"signals": signals} if signals else {})
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:

@@ -11,10 +11,15 @@ MISTAKES = {
         ],
         "covariance": [
             ("(before * inverse) * inflation", "(sample.variance * inverse) * inflation"),
-            ("(before * inverse) * inflation", "(before * inverse)"),
+            ("(before * inverse) * inflation[j]", "(before * inverse)"),
             ("(*p0[end:], *p0[na:end], *p0[:na])", "p0"),
             ("rate * (size * size * sample.filter_variance)", "rate * (size * sample.filter_variance)"),
             ("at_most(factor[at(j, j)], cap)", "factor[at(j, j)]"),
+        ],
+        "excitation": [
+            ("if news[i] < 1 and fits:", "if news[i] < 1:"),
+            ("self.core.ZERO, sample.doubt", "f, sample.doubt"),
+            ("self.core.ZERO, sample.doubt", "self.core.ZERO, inflation[j]"),
         ],
         "flow": [
             ("self.filter.follow(sample, gain)", "pass"),
@@ -22,7 +27,7 @@ MISTAKES = {
             ("adopt()\n            self.memory.unsettle()", "adopt()"),
             ("self.lines.last_input if self.model.dynamic", "self.lines.last_input if False"),
             ("sample.lost_track = sample.outlier", "sample.lost_track = False"),
-            ("if sample.outlier and not sample.move > 0:", "if False:"),
+            ("if self.stall.is_frozen(sample):", "if False:"),
         ],
         "input_gate": [
             ("sample.error + clip(b1", "sample.error - clip(b1"),
@@ -43,7 +48,7 @@ MISTAKES = {
             ("along > 0 if sample.error > 0 else along < 0", "along < 0 if sample.error > 0 else along > 0"),
             ("state.rejected_news - information_gain", "state.rejected_news"),
             ("state.rejected_news + lost", "state.rejected_news"),
-            ("inflation * self.RUN_INFLATION", "inflation"),
+            ("sample.doubt * self.RUN_INFLATION", "sample.doubt"),
         ],
         "noise": [
             (
@@ -62,12 +67,25 @@ MISTAKES = {
             ("ratio_sensitivity[0] * error > 0", "ratio_sensitivity[0] * error < 0"),
             ("state.output[i] + dot(step", "state.output[i] - dot(step"),
         ],
+        "ranges": [
+            ("clamped if signal.is_command", "value if signal.is_command"),
+            ("value >= self.HIGH_END[index]", "value > self.HIGH_END[index]"),
+            ("range(block.first, block.stop)", "range(block.first, block.first + 1)"),
+        ],
         "refusals": [
             ("key.name in REASONS and getattr(self.exact, key.name)", "False"),
             ("{REASONS[key.name]}", "{REASONS['bounds']}"),
             ("stability.Settings, dead_zone.Settings", "stability.Settings"),
         ],
+        "stall": [
+            ("state.still_outliers = 0", "pass"),
+            ("state.still_outliers + sample.outlier", "state.still_outliers"),
+            ("0 if progresses else", "0 if False else"),
+        ],
         "trust": [
+            ("index % 2 == 0 or self._knows_gain(blocks[index // 2])", "True"),
+            ("not (blocks and uses_poles) or", "True or"),
+            (" or alpha[0] < self.NEAR_ROOT", ""),
             ("add(add(of_poles, of_zeros), Number(block.lag))", "add(of_poles, of_zeros)"),
             ("multiply(Number(seconds or 1), lag)", "lag"),
             ("terms[j] - terms[k] / terms[k + 1]", "terms[j] + terms[k] / terms[k + 1]"),

@@ -142,6 +142,16 @@ def test_a_healthy_log_reports_no_low_excitation():
     assert not (ekf().run(log.u, log.y).status & Status.LOW_EXCITATION).any()
 
 
+@pytest.mark.parametrize(("level", "offset"), [(0, False), (0.7, False), (0.7, True)])
+def test_a_long_rest_with_a_noisy_input_erodes_nothing(level, offset):
+    rng, estimator = np.random.default_rng(SEED), module({"na": 1, "nb": 1, "offset": offset}, "ekf")
+    u = np.r_[field_logs.held(rng, 5000, 5, 30), np.full(500_000, level)]
+    result = estimator.run(u + 0.01 * rng.standard_normal(len(u)), first_order(u, rng))
+    gain, lag = estimator.read().values()
+    assert (gain.value, lag.value) == pytest.approx((2, 10), rel=0.03) and gain.trusted and lag.trusted
+    assert np.mean(result.status[10_000:] & Status.LOW_EXCITATION > 0) > 0.99
+
+
 def test_an_input_that_never_moved_earns_no_trust():
     rng, estimator = np.random.default_rng(SEED), ekf()
     estimator.run(np.zeros(3000), 0.02 * rng.standard_normal(3000))
@@ -172,7 +182,8 @@ def test_only_a_stable_model_is_trusted(order):
             state = estimator.state()
             settled = {"warm_up": 0, "unsettled": 0, "factor": 1e-20 * state["factor"]}
             assert estimator.restore(image.pack(spec, state | settled))
-            assert estimator.read()["gain"].trusted == (np.abs(roots).max() < 1)
+            rings = np.prod(1 + np.array(roots)).real < 0.5 < np.prod(1 - np.array(roots)).real
+            assert estimator.read()["gain"].trusted == (np.abs(roots).max() < 1 and not rings)
             verdicts.add(estimator.read()["gain"].trusted)
             estimator.init()
     assert verdicts == {False, True}
@@ -183,7 +194,7 @@ def test_a_long_gap_does_not_cost_an_unstable_model_its_theta():
     estimator.run(*steps())
     estimator.set_theta([-1.5, 0.25, 1, 0])
     result = estimator.run(np.ones(3000), np.full(3000, np.nan))
-    assert (result.status == Status.BAD_SAMPLE).all()
+    assert result.status.tolist() == [Status.BAD_SAMPLE] * 99 + [Status.BAD_SAMPLE | Status.STALLED] * 2901
     assert result.theta[-1].tolist() == [-1.5, 0.25, 1, 0]
 
 

@@ -145,8 +145,9 @@ def test_a_plant_at_rest_is_not_forgotten():
 
 
 def test_the_variance_of_an_input_that_never_moves_stops_at_the_cap():
-    u, estimator = np.random.default_rng(4).standard_normal(50), oracle(2, p0=10, guards={"p_max": 20})
+    u, estimator = np.random.default_rng(4).standard_normal(200), oracle(2, p0=10, guards={"p_max": 20})
     estimator.run(np.c_[u, 0 * u], 2 * u + NOISE * u[::-1])
+    estimator.run(np.zeros((20, 2)), np.resize([5, -5], 20))
     assert estimator.variance(1) == pytest.approx(20)
 
 
@@ -246,13 +247,69 @@ def test_a_deviation_is_judged_against_the_size_of_its_quantity(gain, trusted):
     assert estimator.read()["gain"].trusted == trusted
 
 
+@pytest.mark.parametrize(("poles", "ready"), [([0.3, -0.9], False), ([0.9, -0.9], True), ([0.3, -0.3], True)])
+def test_a_pole_that_rings_is_trusted_only_beside_a_slow_one(poles, ready):
+    estimator = oracle({"na": 2, "nb": 1}, theta0=[*np.poly(poles)[1:], 1])
+    assert estimator._pipeline.every(GainAndLag)[0].ready() == ready
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_noisy_input_at_rest_teaches_nothing_of_the_pole(level):
+    rig = Rig()
+    u = np.full(3000, float(level))
+    result = rig.estimator.run(
+        u + 0.02 * rig.rng.standard_normal(3000), rig.outputs(u) + NOISE * rig.rng.standard_normal(3000)
+    )
+    assert (result.status[-300:] & Status.LOW_EXCITATION).all()
+    assert np.ptp(result.theta[-300:, 0]) == 0 and rig.trusted
+
+
+def test_a_misfit_is_not_taken_for_noise():
+    rig = Rig()
+    rig.run(np.zeros(500))
+    before = rig.estimator.theta()
+    rig.estimator.run(np.zeros(60), NOISE * np.linspace(1, 2, 60))
+    assert rig.state("persistence") > 0.5 and (rig.estimator.theta() != before).all()
+
+
+def test_a_frozen_sensor_stays_frozen_when_the_prediction_passes_by():
+    rig = Rig()
+    rig.run(np.zeros(100))
+    before, u = rig.estimator.theta(), np.r_[0, np.full(30, 5.0), np.zeros(200)]
+    status = rig.estimator.run(u, np.full(len(u), rig.state("last_reading"))).status
+    assert status[-1] == Status.STALLED and not rig.trusted
+    assert rig.estimator.theta() == pytest.approx(before, rel=1e-3)
+    rig.outputs(u)
+    assert not (rig.excite(60).status & Status.STALLED).any() and rig.trusted
+
+
+def test_a_long_gap_is_a_stall_but_a_long_hold_is_not():
+    rig = Rig()
+    assert not any(rig.estimator.hold(0, np.nan) & Status.STALLED for _ in range(120))
+    rig.outputs(np.zeros(240))
+    status = rig.estimator.run(np.zeros(120), np.full(120, np.nan)).status
+    assert np.flatnonzero(status & Status.STALLED).tolist() == list(range(99, 120))
+    assert not rig.excite(5).status[-1] & Status.STALLED
+
+
+def test_a_pole_that_no_input_has_shown_gives_no_trusted_lag():
+    """The noise comes through the pole of a disturbance, and the input does nothing."""
+    u, noise = np.random.default_rng(9).standard_normal((2, 3000))
+    estimator = pyref.build(
+        make(LAG, "ekf", "float64", forgetting=1).to_dict() | {"outputs": {"pole": "2 - a1"}}
+    )
+    estimator.run(u, lfilter([1], [1, -0.3], noise))
+    _, lag, pole = estimator.read().values()
+    assert lag.deviation < 0.05 * lag.value and not lag.trusted and not pole.trusted
+
+
 @pytest.mark.parametrize("order", [1, 2, 3, 5])
 def test_a_model_counts_as_stable_if_its_poles_are_inside_the_unit_circle(order):
-    rng, estimator = np.random.default_rng(order), oracle({"na": order, "nb": 1})
+    rng, estimator = np.random.default_rng(order), oracle({"na": order})
     for _ in range(40):
         pairs = rng.uniform(0.6, 1.2, order // 2) * np.exp(1j * rng.uniform(0, np.pi, order // 2))
         poles = np.r_[pairs, pairs.conj(), rng.uniform(-1.2, 1.2, order % 2)]
-        estimator.set_theta([*np.poly(poles).real[1:], 1])
+        estimator.set_theta(np.poly(poles).real[1:])
         assert estimator._pipeline.every(GainAndLag)[0].ready() == (np.abs(poles).max() < 1)
 
 

@@ -214,6 +214,8 @@ class Choices:
         """The first wins a tie."""
         if given := self._checked("estimator", "kind"):
             return [given]
+        if self.given.get("signals"):
+            return [name for name, kind in KINDS.items() if kind.takes_signals]
         if self._signals.z.shape[1]:
             return ["riv"]
         return ["rpem", "plr"] if self.model_kind in NOISE_MODELS else ["robust", "rls", "ekf"]
