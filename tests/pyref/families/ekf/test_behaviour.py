@@ -281,6 +281,7 @@ def test_a_frozen_sensor_stays_frozen_when_the_prediction_passes_by():
     assert rig.estimator.theta() == pytest.approx(before, rel=1e-3)
     rig.outputs(u)
     assert not (rig.excite(60).status & Status.STALLED).any() and rig.trusted
+    assert rig.state("still_outliers") == 0
 
 
 def test_a_long_gap_is_a_stall_but_a_long_hold_is_not():
