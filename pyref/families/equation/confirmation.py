@@ -3,9 +3,11 @@
 The first rows of any data fit exactly, whether they come from the plant or from a glitch. So a row's
 information is confirmed only as far as the update that brought it was predicted. An outlier raises an alarm,
 which withdraws trust. If that lasts, or the outlier contradicts what was never confirmed, the estimator is
-wrong and not the data: all information is reopened, and theta stays until new data replace it.
+wrong and not the data: the information of that equation is reopened, and theta stays until new data replace
+it.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -50,12 +52,15 @@ class Confirmation(EquationStage[Nothing, State]):
         alarm = self.state.alarm
         self.state.alarm = min(alarm + self.ALARM_STEP, self.LASTING) if is_bad else max(alarm - 1, 0)
 
-    def reopen(self) -> None:
+    def reopen(self, equations: Collection[int]) -> None:
+        """The rows of their parameters. What only other equations have taught still stands."""
         known = self.solver.state
-        for vector in (known.information, known.updates, self.state.confirmed):
-            vector[:] = [self._reopened(value) for value in vector]
-        known.misfit, known.score, known.leverage, known.scatter = (self.zeros(self.n) for _ in range(4))
-        self.noise.state.noise_count = self.zeros(self.model.outputs)
+        for i in (i for i in range(self.n) if any(self.solver.has_row(e, i) for e in equations)):
+            for vector in (known.information, known.updates, self.state.confirmed):
+                vector[i] = self._reopened(vector[i])
+            known.misfit[i] = known.score[i] = known.leverage[i] = known.scatter[i] = self.core.ZERO
+        for equation in equations:
+            self.noise.state.noise_count[equation] = self.core.ZERO
         self.state.alarm = 0
 
     def _reopened(self, value: Real) -> Real:

@@ -2,7 +2,8 @@
 
 A plant at rest and a dead sensor both give a constant reading. But a reading that has moved at every update
 has noise or motion in it, and does not stop dead while the equation goes on holding. A still sensor teaches
-nothing. Once it counts as frozen, nothing is trusted until it moves again.
+only the rows that have a value to check it by. Once it counts as frozen, its equations teach nothing and
+vouch for nothing until it moves again.
 """
 
 from dataclasses import dataclass
@@ -41,9 +42,6 @@ class Frozen(EquationStage[Nothing, State]):
     def fields(self) -> list[Field]:
         return self.declared(last_seen=self.model.inputs, moves=(self.model.inputs, self.FROZEN), frozen=1)
 
-    def ready(self) -> bool:
-        return not self.state.frozen
-
     def watch(self, equations: list[int]) -> bool:
         """At an update of these equations. True if a sensor has thawed."""
         state, gate, thawed = self.state, self.gate.state, False
@@ -58,8 +56,8 @@ class Frozen(EquationStage[Nothing, State]):
             state.frozen = int(self.FROZEN in state.moves)
         return thawed
 
-    def all_move(self) -> bool:
-        return bool(max(self.state.moves) <= self.LIVELY)
+    def all_move(self, equation: int) -> bool:
+        return all(self.state.moves[i] <= self.LIVELY for i in self.sensors[equation])
 
     def has(self, equation: int, condition: int) -> bool:
         return any(self.state.moves[i] == condition for i in self.sensors[equation])

@@ -75,8 +75,9 @@ class Gate(EquationStage[Nothing, State]):
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """Signals that the same equations use. They share their gaps, and no others."""
-        used = [self.model.signals_in(row) for row in self.model.rows]
+        """Signals that the same equations and memories use. They share their gaps, and no others."""
+        memories = [[each.operand] for each in self.model.sources if each.is_operator and each.kind != "sign"]
+        used = [self.model.signals_in(formulas) for formulas in (*self.model.rows, *memories)]
         groups: dict[tuple[bool, ...], list[int]] = {}
         for i in range(self.model.inputs):
             groups.setdefault(tuple(i in signals for signals in used), []).append(i)

@@ -29,7 +29,7 @@ class Findings:
     learnt: set[int] = field(default_factory=set)  # rows
     accepted: bool = False  # some equation held
     excited: bool = False  # and had a varying term above its noise
-    outlier: bool = False
+    failed: set[int] = field(default_factory=set)  # the equations that had an outlier
     unjudged: bool = False  # a sensor is still, and the noise is not yet known
     novel: bool = False  # an outlier came with the first excitation of a blank row
 
@@ -82,7 +82,7 @@ class Learning(EquationStage[Nothing, Nothing]):
             status = self.parameters.publish(self.rpem.limited(solution) if self.rpem else solution)
             self.progress.count_update(findings.excited)
             self.protection.age(findings.learnt)
-        if findings.outlier or findings.unjudged:
+        if findings.failed or findings.unjudged:
             self._answer_outlier(findings)
             return status | Status.OUTLIER
         if findings.accepted:
@@ -105,7 +105,8 @@ class Learning(EquationStage[Nothing, Nothing]):
         for i in range(self.n):
             is_blank, is_above = self.floor.is_blank(i), self.floor.is_above(i, x[i], shrinkage)
             loss = None
-            if (is_blank or is_above or self.rpem) and solver.is_real(x[i], shrinkage * given[i]):
+            is_wanted = not is_still if is_blank else is_above or self.rpem
+            if is_wanted and solver.is_real(x[i], shrinkage * given[i]):
                 loss = self._loss(i, x[i], equation, memory if is_blank else None)
             if loss is None:
                 solver.pass_by(i, x)
@@ -118,15 +119,14 @@ class Learning(EquationStage[Nothing, Nothing]):
 
         error = x[self.n]
         is_outlier = noise.is_outlier(equation, error * error)
-        if is_still and not is_outlier:  # the equation holds, but the sensor may be dead all the same
-            findings.accepted = True
-            return
         if shrinkage > 0:  # a row's first update fits exactly, so its error says nothing of the noise
             noise.track(equation, error * error, memory)
         if is_outlier:
-            findings.outlier, findings.novel = True, findings.novel or is_novel
+            findings.failed.add(equation)
+            findings.novel |= is_novel
             return
         findings.accepted, findings.excited = True, findings.excited or is_excited
+        self.progress.state.starved[equation] = 0
         for rotation in rotations:
             findings.learnt.add(rotation.row)
             self.confirmation.confirm(rotation, shrinkage)
@@ -148,11 +148,11 @@ class Learning(EquationStage[Nothing, Nothing]):
     def _answer_outlier(self, findings: Findings) -> None:
         confirmation, frozen = self.confirmation, self.frozen
         confirmation.count(True)
-        is_untested = findings.outlier and (findings.novel or confirmation.is_untested())
+        is_untested = findings.failed and (findings.novel or confirmation.is_untested())
         if confirmation.state.alarm >= confirmation.LASTING:
             frozen.mark_still(0)  # whatever the sensors do, the model no longer holds
         elif is_untested or findings.unjudged or confirmation.state.alarm >= confirmation.DISTRUST:
             frozen.mark_still(frozen.FROZEN)
         if is_untested or confirmation.state.alarm >= confirmation.LASTING:
-            confirmation.reopen()
+            confirmation.reopen(findings.failed or range(self.model.outputs))
             self.tail.cut()

@@ -18,7 +18,7 @@ _LONGEST = 2**30  # samples
 
 @dataclass(slots=True)
 class State:
-    starved: Annotated[int, Stored("samples since the last update that was learnt from", learnt=True)]
+    starved: Annotated[list[int], Stored("of each equation: samples since it last held", learnt=True)]
     unexcited: Annotated[int, Stored("updates since a term was last above its noise", learnt=True)]
     standing: Annotated[int, Stored("1 if a status bit holds until the next update", preset=True)]
 
@@ -33,13 +33,13 @@ class Progress(EquationStage[Nothing, State]):
     def STALL(self) -> int:
         return 2 * _PATIENCE * self.model.stride
 
-    @derived("and after which nothing is trusted: the shortest memory")
+    @derived("and after which it vouches for nothing: the shortest memory")
     def EXPIRY(self) -> int | None:
         samples = self.solver.memory(self.solver.order[0]) / (self.spec.sample_time or 1.0)
         return max(math.ceil(samples), self.STALL) if samples < _LONGEST else None
 
     def fields(self) -> list[Field]:
-        return self.declared(starved=_LONGEST, unexcited=self.PATIENCE, standing=1)
+        return self.declared(starved=(self.model.outputs, _LONGEST), unexcited=self.PATIENCE, standing=1)
 
     def reset(self) -> None:
         self.take_stock()
@@ -47,11 +47,14 @@ class Progress(EquationStage[Nothing, State]):
     def restored(self) -> None:
         self.take_stock()
 
-    def ready(self) -> bool:
-        return not self.EXPIRY or self.state.starved < self.EXPIRY
+    def vouches(self, equation: int) -> bool:
+        """For its parameters. Its noise must be known, and it must still see the plant."""
+        has_expired = self.EXPIRY and self.state.starved[equation] >= self.EXPIRY
+        return self.noise.is_warm(equation) and not (
+            has_expired or self.frozen.has(equation, self.frozen.FROZEN)
+        )
 
     def count_update(self, is_excited: bool) -> None:
-        self.state.starved = 0
         self.state.unexcited = 0 if is_excited else min(self.state.unexcited + 1, self.PATIENCE)
 
     def take_stock(self) -> None:
@@ -62,13 +65,15 @@ class Progress(EquationStage[Nothing, State]):
         conditions = {
             Status.WARMING_UP: not all(map(self.noise.is_warm, range(self.model.outputs))),
             Status.LOW_EXCITATION: self.state.unexcited >= self.PATIENCE,
-            Status.STALLED: not self.frozen.ready(),
+            Status.STALLED: self.frozen.state.frozen,
         }
         return Status(sum(bit for bit, holds in conditions.items() if holds))
 
-    def count_sample(self, is_due: bool) -> Status:
-        """No update is due from a hold or a standstill."""
-        state = self.state
-        state.starved = min(state.starved + is_due, _LONGEST)
-        status = self._standing_bits() if state.standing else Status.OK
-        return status | Status.STALLED if is_due and state.starved > self.STALL else status
+    def standing_status(self) -> Status:
+        return self._standing_bits() if self.state.standing else Status.OK
+
+    def count_wait(self, equation: int) -> Status:
+        """Of a sample from which the equation's update is due."""
+        starved = self.state.starved
+        starved[equation] = min(starved[equation] + 1, _LONGEST)
+        return Status.STALLED if starved[equation] > self.STALL else Status.OK

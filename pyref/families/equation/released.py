@@ -78,7 +78,7 @@ def _counters(spec: Resolved, model: EquationModel) -> Iterator[Field]:
     yield counter("until_update", 3 * model.stride if model.bandwidth else 1)
     yield counter("held_rows", 4)
     yield counter("armed", 1)
-    if spec.kind == "rpem" and not model.linear:
+    if not model.linear:
         yield counter("stranded", 16)
 
 

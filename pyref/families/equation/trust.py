@@ -28,6 +28,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     TRUSTED_DEVIATION = Constant(TRUSTED_DEVIATION, "the largest, as a share of the quantity")
     TRUSTED_MISFIT = Constant(0.5, "the largest root of misfit over information, as a share of the quantity")
     STRAY_SHARE = Constant(8.0, "deviations by which noise alone may tie a quantity to a blank row")
+    NOISE_BIAS = Constant(2.5, "times noise's share of a row, which learns from the noise's peaks alone")
     STALE_DRIFT = Constant(0.05, "share by which a parameter may have moved in a memory without a check")
 
     @derived("a deviation saturates here")
@@ -88,7 +89,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
 
     def _backing(self, i: int) -> Real:
         """The information that a value may rest on."""
-        if self.learning.prior and any(map(self.noise.is_warm, self._equations(i))):
+        if self.learning.prior and any(map(self.learning.progress.vouches, self._equations(i))):
             return self._from_data(i) + self.learning.prior.state.prior_information[i]
         return self._from_data(i)
 
@@ -96,10 +97,10 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         return self.solver.state.scatter[i] if self._from_data(i) > 0 else self.core.ZERO
 
     def _from_data(self, i: int) -> Real:
-        """There is none in a blank row, or until the noise is known."""
+        """There is none in a blank row, or if no equation vouches for it."""
         confirmed = self.noise.MARGIN * self.confirmation.state.confirmed[i]
         backing = at_most(self.solver.state.information[i], confirmed)
-        is_known = any(map(self.noise.is_warm, self._equations(i)))
+        is_known = any(map(self.learning.progress.vouches, self._equations(i)))
         is_backed = is_known and not self.floor.is_blank(i) and backing > self.floor.state.noise_floor[i]
         return backing if is_backed else self.core.ZERO
 
@@ -107,9 +108,12 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         return self.model.equations_with(self.solver.order[i])
 
     def _drift(self, i: int, share: Real) -> Real:
-        """A stale value may have moved a little, and one that nothing backs may be wholly wrong."""
-        moved = self.STALE_DRIFT * self.protection.state.stale[i] if self._backing(i) > 0 else self.core.ONE
-        return self._bounded(moved * (share * self.estimate.state.theta[self.solver.order[i]]))
+        """Noise shrinks a value, a stale one may have moved, and one without backing may be anything."""
+        off = self.core.ONE if self._backing(i) <= 0 else self.core.ZERO
+        if self._from_data(i) > 0:
+            noise_share = self.floor.state.noise_floor[i] / self._from_data(i) * self.solver.state.updates[i]
+            off = self.STALE_DRIFT * self.protection.state.stale[i] + self.NOISE_BIAS * noise_share
+        return self._bounded(off * (share * self.estimate.state.theta[self.solver.order[i]]))
 
     def _lag(self, i: int) -> Real:
         """Half of what the last few updates alone would add to the row's target, in units of the noise."""

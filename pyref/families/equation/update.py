@@ -86,7 +86,6 @@ class EquationPipeline(Pipeline):
             taken += [equation] * took
         if self.rpem and defined and taken:
             self.rpem.state.stranded = 0
-        is_due = learning and Status.LOW_EXCITATION not in status
 
         # From here on, nothing goes back to the gate or the filter.
         remaining = self.terms.count_sample(bool(taken))
@@ -95,7 +94,7 @@ class EquationPipeline(Pipeline):
         if remaining == 0:
             status |= self.learning.learn(self.terms.due_rows())
             self.progress.take_stock()
-        return status | self.progress.count_sample(is_due)
+        return status | self.progress.standing_status()
 
     def _with_theta(self, values: dict[str, Real]) -> dict[str, Real]:
         return values | dict(zip(self.spec.parameter_names, self.parameters.state.theta, strict=True))
@@ -117,10 +116,12 @@ class EquationPipeline(Pipeline):
         if row and not any(self.gate.state.lost_run[group] for group in equation.groups):
             residual = self.core.flush(self.terms.saturated(row[-1] - dot(self.parameters.state.theta, row)))
         self.parameters.state.residual[equation.index] = residual
+        if learning and status != Status.LOW_EXCITATION:  # no update is due from a hold or a standstill
+            status |= self.progress.count_wait(equation.index)
         return status, took
 
     def _survey(self, values: dict[str, Real], equations: list[Equation]) -> None:
-        rows = {each.index: self.terms.row(each) for each in equations}
-        if self.floor.is_due(rows) and self.frozen.all_move():
+        rows = {each.index: self.terms.row(each) for each in equations if self.frozen.all_move(each.index)}
+        if rows and self.floor.is_due(rows):
             motion = self.rpem.motion() if self.rpem and self.floor.moves_with_theta else self.core.ZERO
             self.floor.survey(self._with_theta(values), rows, motion)

@@ -72,11 +72,12 @@ MISTAKES = {
             ("information[row] = self.core.ZERO", "information[row] = 1e6 * information[row]"),
         ],
         "progress": [
-            ("state.starved > self.STALL", "False"),
-            ("self.state.starved < self.EXPIRY", "True"),
+            ("starved[equation] > self.STALL", "False"),
+            ("self.state.starved[equation] >= self.EXPIRY", "False"),
         ],
         "trust": [
             ("shares[j] - shares[i] * self.learning", "shares[j] + shares[i] * self.learning"),
+            ("self.NOISE_BIAS * noise_share", "0"),
             ("at_least(size, self.protection.LEAST_SIZE[index])", "size"),
         ],
         "parameters": [

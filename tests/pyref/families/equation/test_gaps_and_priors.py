@@ -69,6 +69,18 @@ def test_a_lost_signal_silences_only_the_equations_that_use_it(rng):
     assert trusted_values(estimator) == [pytest.approx(2, rel=0.01), pytest.approx(30, rel=0.01), None, None]
 
 
+def test_an_integral_goes_on_through_a_gap_in_another_signal(rng):
+    flow = np.r_[np.zeros(10), levels(rng, 590, 20, 60, 0, 1)]
+    level = 5 + 0.1 * (np.cumsum(flow) - flow) + rng.normal(0, 1e-3, 600)
+    level[200:300] = np.nan
+    signals = {"flow": {"held": True}, "level": ""}
+    estimator = pyref.build(
+        spec_of("level = start + c*integral(flow)", signals, "start c", 1, bandwidth=0.05)
+    )
+    estimator.run({"flow": flow, "level": level})
+    assert trusted_values(estimator) == pytest.approx([5, 0.1], rel=0.02)
+
+
 def test_a_saturated_command_teaches_nothing(rng):
     samples = coil(rng, limit=0.6)
     blind, told = coil_oracle(), coil_oracle({"range": [-0.6, 0.6]})

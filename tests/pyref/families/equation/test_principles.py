@@ -163,3 +163,35 @@ def test_an_estimate_that_stays_past_a_bound_starts_again(rng):
     x = steps(rng, 300)
     estimator = oracle("y = exp(a*x)", "x y", {"a": {"guess": 1, "bounds": [0.5, 2]}}, False)
     assert (ran(estimator, x=x, y=noisy(rng, np.exp(3 * x))).status & Status.RESTARTED).any()
+
+
+def test_a_value_that_noise_in_its_term_has_shrunk_is_not_trusted(rng):
+    x = lfilter([0.1], [1, -0.9], steps(rng, 2500))
+    found = ran(oracle("y = a*x", "x y", "a", False), x=noisy(rng, x, 0.2), y=2 * x).quantities["a"]
+    assert found.value[-1] < 0.85 * 2 and found.trusted.mean() < 0.1
+
+
+def test_a_level_is_followed_while_a_sensor_reads_exactly_zero(rng):
+    x, level = np.r_[noisy(rng, steps(rng, 500)), np.zeros(1000)], np.linspace(4, 3.9, 1500)
+    estimator = oracle("y = a*x + b", "x y", {"a": "", "b": {"memory": 20}})
+    found = ran(estimator, x=x, y=noisy(rng, level + 0.5 * x)).quantities
+    assert found["b"].value[-1] == pytest.approx(3.9, abs=0.01) and found["b"].trusted[-1]
+
+
+@pytest.mark.parametrize("fault", ["frozen", "lost"])
+def test_a_dead_sensor_withdraws_trust_from_its_own_equation_alone(fault, rng):
+    u = steps(rng, 1200)
+    y, z = noisy(rng, 2 * u), noisy(rng, 3 * u)
+    z[500:] = z[500] if fault == "frozen" else np.nan
+    found = ran(oracle(["y = a*u", "z = b*u"], COMMAND | {"z": ""}, "a b", memory=200), u=u, y=y, z=z)
+    assert found.quantities["a"].trusted[600:].all() and not found.quantities["b"].trusted[750:].any()
+    assert (found.status[750:] & Status.STALLED).all()
+
+
+def test_a_change_reopens_only_the_equation_that_failed(rng):
+    u, w = np.r_[steps(rng, 400), np.zeros(500)], steps(rng, 900)
+    signals = COMMAND | {"w": {"held": True}, "z": ""}
+    z = noisy(rng, np.repeat([3, 6], [500, 400]) * w)
+    found = ran(oracle(["y = a*u", "z = b*w"], signals, "a b"), u=u, y=noisy(rng, 2 * u), w=w, z=z)
+    assert found.theta[-1] == pytest.approx([2, 6], rel=0.01)
+    assert all(reading.trusted[-1] for reading in found.quantities.values())
