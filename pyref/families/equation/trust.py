@@ -28,8 +28,13 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     TRUSTED_DEVIATION = Constant(TRUSTED_DEVIATION, "the largest, as a share of the quantity")
     TRUSTED_MISFIT = Constant(0.5, "the largest root of misfit over information, as a share of the quantity")
     STRAY_SHARE = Constant(8.0, "deviations by which noise alone may tie a quantity to a blank row")
-    NOISE_BIAS = Constant(2.5, "times noise's share of a row, which learns from the noise's peaks alone")
     STALE_DRIFT = Constant(0.05, "share by which a parameter may have moved in a memory without a check")
+
+    @derived(
+        "times noise's share of a row, where that learns only from peaks, which hide the bias from misfit"
+    )
+    def NOISE_BIAS(self) -> float:
+        return 2.5 if self.model.linear else 0.0
 
     @derived("a deviation saturates here")
     def LARGEST_DEVIATION(self) -> float:
