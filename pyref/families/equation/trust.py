@@ -31,7 +31,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     STALE_DRIFT = Constant(0.05, "share by which a parameter may have moved in a memory without a check")
 
     @derived(
-        "times noise's share of a row, where that learns only from peaks, which hide the bias from misfit"
+        "times noise's share of a row, if that learns only from peaks, which hide the bias"
     )
     def NOISE_BIAS(self) -> float:
         return 2.5 if self.model.linear else 0.0
