@@ -30,9 +30,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     STRAY_SHARE = Constant(8.0, "deviations by which noise alone may tie a quantity to a blank row")
     STALE_DRIFT = Constant(0.05, "share by which a parameter may have moved in a memory without a check")
 
-    @derived(
-        "times noise's share of a row, if that learns only from peaks, which hide the bias"
-    )
+    @derived("times noise's share of a row, if that learns only from peaks, which hide the bias")
     def NOISE_BIAS(self) -> float:
         return 2.5 if self.model.linear else 0.0
 
