@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from codegen.emit.plc.expressions import Module
 from codegen.emit.plc.layout import names_in
+from codegen.emit.plc.tables import table_loaders
 from codegen.emit.plc.translate import Translator
 from codegen.emit.plc.units import Section, Structure, Unit
 from codegen.emit.plc.values import Value
@@ -21,7 +22,9 @@ def translated(
     taken += [function.name for function in module.functions.values()]
     drafted = module.steps.named(replace(interface, body=translator.body), taken)
     used = names_in(line for unit in drafted for line in unit.body)
-    translator.copy_tables(module.work.copies(used))
+    loaders = table_loaders(module, used)
+    translator.call_first(loaders)
+    taken += [loader.name for loader in loaders]
 
     _, work = module.shared
     fields = module.work.fields(used)
@@ -33,4 +36,4 @@ def translated(
     units = module.steps.named(replace(interface, sections=sections, body=translator.body), taken)
     doc = f"What the steps of {module.name} hand to each other. Nothing in it outlasts a call."
     scalars = [function for function in module.functions.values() if function.name in used]
-    return [Structure(work.type.base, doc, fields)] * bool(fields), [*scalars, *units]
+    return [Structure(work.type.base, doc, fields)] * bool(fields), [*scalars, *loaders, *units]

@@ -85,6 +85,14 @@ class Source:
             self._called[name] = direct.union(*map(self.called_by, direct))
         return self._called[name]
 
+    def plain_name(self, function: Function) -> str:
+        """Its short name, without the number 1 if it is the only one of its kind."""
+        stem = function.name.removesuffix("_1")
+        namesakes = [name for name in self.functions if re.fullmatch(rf"{stem}(_\d+)?", name)]
+        if stem in function.names & self.functions.keys() and function.has_effects:
+            namesakes.remove(stem)  # its helper; should both become steps, `Steps` tells them apart
+        return function.short_name.removesuffix("_1") if len(namesakes) == 1 else function.short_name
+
     def is_shared(self, name: str) -> bool:
         return sum(name in function.names for function in self.functions.values()) > 1
 

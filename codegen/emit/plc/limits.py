@@ -11,7 +11,9 @@ LEVELS_UNDER_BLOCK = 3
 # Below the 150 lines and five levels that docs/plc.md promises, as SCL's marks make lines wrap sooner.
 _LINES, _NESTING = 120, 4
 _LINES_OF_A_PART = 80  # on average
+ELEMENTS_OF_A_LOADER = 80  # which leaves room for the tables' comments
 _TRIVIAL_LINES = 3
+_FEWEST_LINES_OF_A_PART = 8
 _OPENING = re.compile(r" *(?=(IF|FOR) )")
 
 
@@ -29,4 +31,13 @@ def parts_needed(unit: Unit) -> int:
 
 def is_trivial(unit: Unit) -> bool:
     """Whether a call would hide more than it spares."""
-    return sum(line.strip()[:2] not in ("", "(*") for line in unit.body[:-1]) <= _TRIVIAL_LINES
+    return _lines_of_code(unit) <= _TRIVIAL_LINES
+
+
+def is_worth_a_part(unit: Unit) -> bool:
+    """A part's name says less than a step's, so it must spare more."""
+    return _lines_of_code(unit) >= _FEWEST_LINES_OF_A_PART
+
+
+def _lines_of_code(unit: Unit) -> int:
+    return sum(line.strip()[:2] not in ("", "(*") for line in unit.body[:-1])

@@ -208,7 +208,10 @@ class Statements(Expressions):
         while isinstance(node := node.iffalse, c_ast.If) and not self._needs_statements(node.cond):
             self._branch(f"ELSIF {self.typed(node.cond, scope, BOOL).text} THEN", node.iftrue, scope)
         if node is not None:
+            start = len(self._lines)
             self._branch("ELSE", node, scope)
+            if self._lines[-1] == INDENT * (self._depth + 1) + ";":  # matiec takes no empty statement
+                del self._lines[start:]
         self._write("END_IF;")
 
     def _branch(self, opening: str, node: Node, scope: Scope) -> None:

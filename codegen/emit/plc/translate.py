@@ -3,19 +3,22 @@
 A C function of scalars becomes an ST function that calls no other. One that takes the state or an array
 becomes a step: an ST function with the state and the working space as VAR_IN_OUT. Where a step would be
 trivial, or would nest calls too deeply for an S7, its statements take the place of the call, under a heading.
+In the block's own body, only those that need the depth do so, and the runs between them become steps.
 """
 
 from collections import ChainMap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import groupby
 
 from pycparser import c_ast
 
 from codegen.emit.plc import c_subset, limits, values
 from codegen.emit.plc.c_subset import Function, Node, SubsetError
+from codegen.emit.plc.excerpts import excerpt
 from codegen.emit.plc.expressions import Module, Scope
 from codegen.emit.plc.headings import heading_of, purpose_of, result_name
-from codegen.emit.plc.layout import INDENT, comment, for_each, names_in
+from codegen.emit.plc.layout import INDENT, comment, names_in
 from codegen.emit.plc.names import pascal
 from codegen.emit.plc.statements import Statements
 from codegen.emit.plc.steps import DRAFT_MARK, Step
@@ -58,16 +61,16 @@ class Translator(Statements):
             )
         return self.module.functions[function.name]
 
-    def copy_tables(self, copies: dict[str, Value]) -> None:
-        """Before all else."""
-        counter = self.new_variable("i", DINT).text
-        lines = [comment("The steps read the tables from the working space.")] * bool(copies)
-        for table, place in copies.items():
-            lines += for_each(counter, place.type.length or 0, f"{place.text}[{{0}}] := {table}[{{0}}];")
-        self._lines[:0] = [*lines, ""]
+    def call_first(self, steps: list[Unit]) -> None:
+        """Before all that has been written."""
+        later, self._lines = self._lines, []
+        for step in steps:
+            with self.locals.scope():
+                self._store(_call_of(step, []), None)
+        self._lines += ["", *later]
 
     def _name_of(self, function: Function) -> str:
-        return f"{self.module.name}_{pascal(function.short_name.lower())}"
+        return f"{self.module.name}_{pascal(self.module.source.plain_name(function).lower())}"
 
     def _type_of_choice(self, node: Node, scope: Scope) -> Type:
         rehearsal = Translator(self.module, self._function, (), self._levels)
@@ -114,10 +117,13 @@ class Translator(Statements):
             steps = self._drafts(function, places, levels)
             if len(steps) == 1 and limits.is_trivial(steps[0].unit):
                 return []
-            if all(s.levels <= self._levels and (limits.is_readable(s.unit) or not s.cramped) for s in steps):
+            if all(map(self._fits, steps)):
                 return steps
         self._cramped = True
         return []
+
+    def _fits(self, step: Step) -> bool:
+        return step.levels <= self._levels and (limits.is_readable(step.unit) or not step.cramped)
 
     def _drafts(self, function: Function, places: dict[str, Value], levels: int) -> list[Step]:
         drafts, texts = self.module.steps.drafts, tuple(place.text for place in places.values())
@@ -191,7 +197,10 @@ class Translator(Statements):
                 self._lines[start:start] = ["", INDENT * self._depth + comment(heading)]
             if target and target.variable and all(target.text != bound.text for bound in scope.values()):
                 self._build_result_in(target, function)
-            self.statements(function.statements, scope)
+            if self._levels == limits.LEVELS_UNDER_BLOCK:
+                self._write_in_parts(function, scope)
+            else:
+                self.statements(function.statements, scope)
             if target:
                 self.assign(target, function.returned, scope)
             elif self.has_effects(function.returned):
@@ -199,6 +208,44 @@ class Translator(Statements):
         self._function = caller
         if heading:
             self._write("")
+
+    def _write_in_parts(self, function: Function, scope: Scope) -> None:
+        """Each long run of statements that can be a step becomes one."""
+        number = 1
+        for is_shallow, run in self._runs(function, scope):
+            found = is_shallow and self._part_for(function, run, scope, number)
+            if not found or not limits.is_worth_a_part(found[1].unit):
+                self.statements(run, scope)
+                continue
+            (part, step), number = found, number + 1
+            scalars = [scope[each.name].text for each in part.parameters if not each.by_reference]
+            with self.locals.scope():
+                self._store(_call_of(step.unit, scalars), part.returned and scope[part.returned.name])
+
+    def _runs(self, function: Function, scope: Scope) -> Iterator[tuple[bool, list[Node]]]:
+        """Lazily, as a statement can be tried as a step only once its variables are in the scope."""
+
+        def is_shallow(node: Node) -> bool:
+            return self._part_for(function, [node], scope, 0) is not None
+
+        # A comment or a blank line is a declaration too, so a run is at most a paragraph.
+        for declares, nodes in groupby(function.statements, lambda node: isinstance(node, c_ast.Decl)):
+            if declares:
+                yield False, list(nodes)
+            else:
+                yield from ((shallow, list(run)) for shallow, run in groupby(nodes, is_shallow))
+
+    def _part_for(
+        self, function: Function, run: list[Node], scope: Scope, number: int
+    ) -> tuple[Function, Step] | None:
+        if not (part := excerpt(self.module.source, function, run)):
+            return None
+        part = replace(part, doc=f"{function.doc} Part {number}.".strip())
+        places = {each.name: scope[each.name] for each in part.parameters if each.by_reference}
+        translator = Translator(self.module, part, (), self._levels - 1)
+        texts = tuple(place.text for place in places.values())
+        step = translator._as_step(f"{self._name_of(function)}Part{number}", ChainMap(places), texts)
+        return (part, step) if self._fits(step) else None
 
     def _bind(self, function: Function, arguments: list[Node], outer: Scope) -> Scope:
         """An argument stands for its parameter if neither can change; otherwise it is copied, as in C."""

@@ -21,7 +21,7 @@ class Workspace:
         self.name = first_free(candidates("work", "own"), self._taken)
         self._fields: dict[str, Variable] = {}
         self._owners: dict[str, set[str]] = {}
-        self._tables: dict[str, Variable] = {}
+        self._tables: dict[Variable, Variable] = {}
 
     def allocate(self, name: str, type_: Type, function: str, hidden: Iterable[Value] = ()) -> Value:
         """`hidden` are the function's variables that are still alive."""
@@ -41,19 +41,19 @@ class Workspace:
         self._fields[key] = replace(self._fields[key], doc=self._fields[key].doc or doc)
 
     def copy_of(self, table: Variable) -> Value:
-        if table.name not in self._tables:
+        if table not in self._tables:
             name = first_free(candidates(table.name.lower(), "table"), self._taken | self._fields.keys())
             self._taken.add(name.lower())
-            self._tables[table.name] = Variable(name, table.type, f"a copy of {table.name}")
-        return Value(self._place(self._tables[table.name]), table.type)
+            self._tables[table] = Variable(name, table.type, f"a copy of {table.name}")
+        return Value(self._place(self._tables[table]), table.type)
 
     def fields(self, used: set[str]) -> list[Variable]:
         return [f for f in (*self._fields.values(), *self._tables.values()) if self._place(f) in used]
 
-    def copies(self, used: set[str]) -> dict[str, Value]:
-        """Where the block must put each table, by the table's name."""
-        places = {name: Value(self._place(copy), copy.type) for name, copy in self._tables.items()}
-        return {name: place for name, place in places.items() if place.text in used}
+    def copies(self, used: set[str]) -> dict[Variable, Value]:
+        """Where each table must be put."""
+        places = {table: Value(self._place(copy), copy.type) for table, copy in self._tables.items()}
+        return {table: place for table, place in places.items() if place.text in used}
 
     def _place(self, field: Variable) -> str:
         return f"{self.name}.{field.name}"

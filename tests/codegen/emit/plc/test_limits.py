@@ -56,6 +56,7 @@ def test_the_limits_hold(make, argument):
     for name, (declarations, body) in (*st.items(), *scl.items()):
         assert len(body.strip().splitlines()) <= 150, name
         assert nesting(body) <= 5, name
+        assert not re.search(r"(?m)^ *;", body), f"{name} has an empty statement, which matiec refuses"
         for declared in (name, *re.findall(r"(\w+) +: ", declarations)):
             words = [word.lower() for word in re.findall("[A-Z]?[a-z]{2,}", declared.rpartition("_")[2])]
             assert len(set(words)) == len(words), declared
@@ -69,9 +70,32 @@ def test_the_limits_hold(make, argument):
 
 def test_the_heaters_steps_are_those_of_the_c():
     names = {unit.name for unit in library(pyref.load_spec(ROOT / "codegen/presets/heater.toml")).units}
-    assert names > {
-        f"heater_{step}" for step in ("Admit", "Filter", "Learn", "Rotate", "Solve", "ReadQuantities")
-    }
+    steps = (
+        "LoadTables",
+        "Admit",
+        "Take",
+        "Terms",
+        "Filter",
+        "Correct",
+        "Rotate",
+        "Trusts",
+        "ReadQuantities",
+    )
+    assert names > {f"heater_{step}" for step in steps}
+
+
+def test_a_step_keeps_its_number_where_there_are_several():
+    names = {unit.name for unit in library(pyref.load_spec(ROOT / "codegen/presets/pmsm.toml")).units}
+    assert names > {"pmsm_Take1", "pmsm_Take2"}
+
+
+def test_long_tables_are_loaded_in_parts():
+    spec = specs.make(48, "rls", guards={"bounds": [-2, 3]})
+    loaders = [body for name, (_, body) in units_of(spec, "st").items() if "LoadTablesPart" in name]
+    assert len(loaders) > 1
+    assert max(len(body.splitlines()) for body in loaders) <= 150
+    lowest = re.findall(r"work.thetaMin\[(\d+)\] := -L?REAL#(.*);", "".join(loaders))
+    assert [(int(index), float(size)) for index, size in lowest] == [(i, 2) for i in range(48)]
 
 
 def test_valid_says_that_it_is_not_trust():
