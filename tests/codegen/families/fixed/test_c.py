@@ -97,6 +97,15 @@ def forged_images(spec, rng, count):
         yield bytes(image[:-4]) + struct.pack("<I", zlib.crc32(image[:-4]))
 
 
+def damaged_images(spec):
+    """With a bit flipped in the tag, the layout or the last field. The first two have a right checksum."""
+    whole = pyref.build(spec).save()
+    for at in (0, 4, len(whole) - 8):
+        image = bytearray(whole[:-4])
+        image[at] ^= 1
+        yield bytes(image) + (struct.pack("<I", zlib.crc32(image)) if at <= 4 else whole[-4:])
+
+
 def assert_equal_on_hostile_input(spec, folder):
     rng, size = np.random.default_rng(4), pyref.build(spec)._state_dtype.itemsize
     script = arbitrary_script(spec, rng, 1500) + Script.raw(spec, Op.SELFTEST)
@@ -104,7 +113,7 @@ def assert_equal_on_hostile_input(spec, folder):
     assert records["state"].tobytes() == expected.states.tobytes()
     assert np.array_equal(records["status"], expected.status)
 
-    images, oracle = list(forged_images(spec, rng, 300)), pyref.build(spec)
+    images, oracle = [*forged_images(spec, rng, 300), *damaged_images(spec)], pyref.build(spec)
     script = arbitrary_script(spec, rng, 4 * len(images))
     records = drive(spec, folder, script, images)
     for index, image in enumerate(images):
@@ -112,6 +121,7 @@ def assert_equal_on_hostile_input(spec, folder):
         assert records["restored"][steps.start] == oracle.restore(image)
         assert records["state"][steps].tobytes() == oracle._replay(script[steps], size).states.tobytes()
     assert len(images) / 2 < records["restored"][::4].sum() < len(images)
+    assert not records["restored"][::4][-3:].any()
     assert (records["status"][script.ops == Op.UPDATE] & Status.RESTARTED).any()
 
 
