@@ -62,7 +62,7 @@ def result_rows(
     parts.append(f"{facts['outliers']:,} outliers" if flags else f"outliers not judged by {study.spec.kind}")
     if (beyond := counts["BAD_SAMPLE"] - facts["missing"]) > 0:
         parts.append(f"{beyond:,} refused as {wording.refusal}")
-    for bit in ("LOW_EXCITATION", "CONSTRAINED", "RESTARTED"):
+    for bit in ("LOW_EXCITATION", "CONSTRAINED", "RESTARTED", "STALLED"):
         parts += [f"{counts[bit]:,} {bit.lower().replace('_', ' ')}"] * bool(counts[bit])
     return [*rows, ("Samples", ", ".join(parts))]
 

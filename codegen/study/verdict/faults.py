@@ -1,8 +1,9 @@
-"""Faults that any log can have: refused rows, and many outliers."""
+"""Faults that any log can have: refused rows, a stall, and many outliers."""
 
 from codegen.study.verdict.finding import Finding, listed
 from codegen.study.verdict.record import Record
 from pyref.core.spec import Spec
+from pyref.status import Status
 
 MANY = 0.1  # of the samples
 
@@ -25,6 +26,20 @@ def refused_rows(spec: Spec, record: Record, names: list[str], accepted: int) ->
     advice = "Subtract the signal's level, or scale it down; or raise the limit, with --precision float64."
     cause = "many rows were refused" if accepted else "every row was refused"
     return Finding(cause, f"{seen} {advice}", () if accepted else spec.parameter_names)
+
+
+def stall(spec: Spec, record: Record, symptoms: list[Finding]) -> Finding | None:
+    """It stands for the `symptoms`, which would blame the model, and is no milder than they are."""
+    if (share := record.stalled / record.samples) <= MANY:
+        return None
+    is_grave = bool(record.latest["status"] & Status.STALLED) or any(each.is_grave for each in symptoms)
+    return Finding(
+        "learning stalled",
+        f"the status is STALLED in {share:.0%} of the log: a sensor seems frozen, or gaps stopped the "
+        "learning. Look for a reading that stands still and for missing rows, and leave that stretch out.",
+        spec.parameter_names if is_grave else tuple(name for each in symptoms for name in each.withheld),
+        is_grave,
+    )
 
 
 def many_outliers(share: float) -> Finding | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from codegen.study.verdict.ending import Assessment, Ending
-from codegen.study.verdict.faults import refused_rows
+from codegen.study.verdict.faults import refused_rows, stall
 from codegen.study.verdict.finding import Finding
 from codegen.study.verdict.rest import rows_before_rest
 from codegen.study.verdict.verdict import Verdict
@@ -39,6 +39,9 @@ def judge(
     excited = rows_before_rest(record, memory, history)
     with np.errstate(all="ignore"):
         verdict = examine(findings, excited)
+    symptoms = [finding for finding in verdict.findings if finding not in findings]
+    if stalled := stall(spec, record, symptoms):
+        verdict = replace(verdict, findings=[*findings, stalled])
     return replace(verdict, last_excited=None if excited is None else excited[-1])
 
 

@@ -56,6 +56,7 @@ class Record:
         self.opening = np.empty(0, self._dtype)  # the log's first rows
         self.latest = np.zeros(1, self._dtype)[0]  # and its last
         self.samples = 0
+        self.stalled = 0  # rows with that status
         self.too_large = 0  # rows with a value past the input limit
         self.largest = np.zeros(model.inputs + readings)  # of each column's values past it
 
@@ -69,6 +70,7 @@ class Record:
         if (result.status & Status.BAD_SAMPLE).any():
             self._blank_refused(rows)
         self.samples += len(rows)
+        self.stalled += int(np.count_nonzero(result.status & Status.STALLED))
         self._waiting.append(rows)
         self._waiting_rows += len(rows)
         if self._waiting_rows >= _BLOCK:
