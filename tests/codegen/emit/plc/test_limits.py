@@ -70,17 +70,7 @@ def test_the_limits_hold(make, argument):
 
 def test_the_heaters_steps_are_those_of_the_c():
     names = {unit.name for unit in library(pyref.load_spec(ROOT / "codegen/presets/heater.toml")).units}
-    steps = (
-        "LoadTables",
-        "Admit",
-        "Take",
-        "Terms",
-        "Filter",
-        "Correct",
-        "Rotate",
-        "Trusts",
-        "ReadQuantities",
-    )
+    steps = ("LoadTables", "Admit1", "Take", "Terms", "Filter", "Correct", "Rotate", "Conclude", "Trusts")
     assert names > {f"heater_{step}" for step in steps}
 
 
@@ -90,12 +80,13 @@ def test_a_step_keeps_its_number_where_there_are_several():
 
 
 def test_long_tables_are_loaded_in_parts():
-    spec = specs.make(48, "rls", guards={"bounds": [-2, 3]})
+    names = specs.make(48, "rls").parameter_names
+    spec = specs.make(48, "rls", guards={"bounds": {name: [-i, i] for i, name in enumerate(names, 1)}})
     loaders = [body for name, (_, body) in units_of(spec, "st").items() if "LoadTablesPart" in name]
     assert len(loaders) > 1
     assert max(len(body.splitlines()) for body in loaders) <= 150
     lowest = re.findall(r"work.thetaMin\[(\d+)\] := -L?REAL#(.*);", "".join(loaders))
-    assert [(int(index), float(size)) for index, size in lowest] == [(i, 2) for i in range(48)]
+    assert [(int(index), float(size)) for index, size in lowest] == [(i, i + 1) for i in range(48)]
 
 
 def test_valid_says_that_it_is_not_trust():
