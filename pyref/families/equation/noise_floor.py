@@ -1,8 +1,9 @@
 """Principle 1: noise is not excitation.
 
 A sensor's noise makes a term vary while the plant stands still, and least squares would take that for
-information. So each signal's noise is measured by its second difference, and carried through the term's
-slopes and the filter to a floor for each row. A row whose information is not well above it is blank.
+information. So each signal's noise is measured by its second difference, and carried through the terms'
+slopes, the filter and the triangle to a floor for each row. A row whose information is not well above it is
+blank.
 
 A signal that is rough by nature, such as a command, would overstate its noise. But noise also shows in the
 equation's error, so no signal can have more than would explain all of that.
@@ -18,20 +19,19 @@ import numpy as np
 from pyref.core.arithmetic import at_most
 from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
-from pyref.expressions.algebra import ZERO, derivative, fold, multiply
+from pyref.expressions.algebra import ZERO, add, derivative, fold, multiply
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.tree import Node, Number, names
 from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.noise import Noise
-from pyref.families.equation.response import noise_gain
+from pyref.families.equation.response import Chain, noise_parts
 from pyref.families.equation.solver import Solver
-from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt
 from pyref.precision import Real, Vector
 
 _MEMORY = 32.0
-# The deviation that a signal's noise of deviation 1 gives each entry of an equation's row, by its column.
+# The deviation that an independent part of a signal's unit noise gives each entry of a row, by its column.
 Path = dict[int, Node]
 
 
@@ -82,23 +82,34 @@ class NoiseFloor(EquationStage[Nothing, State]):
         return [path for signals in self.paths for paths in signals.values() for path in paths]
 
     def uses_sources(self, paths: list[Path]) -> bool:
-        return any(names(gain) & self.model.source_named.keys() for path in paths for gain in path.values())
+        return any(names(gain) & self.model.source_named.keys() for gain in self.gains(paths))
+
+    @staticmethod
+    def gains(paths: list[Path]) -> list[Node]:
+        return [gain for path in paths for gain in path.values()]
 
     def _paths_into(self, equation: int) -> dict[int, list[Path]]:
-        found: dict[int, dict[tuple[Source, ...], Path]] = {}
-        scale = float(self.solver.ROW_SCALE[equation])
+        slopes: dict[int, dict[Chain, Path]] = {}
         for column, term in enumerate(self.model.rows[equation]):
             for chain, slope in self._chains(term):
-                gain = noise_gain(chain, self.model.filter_gain, self.spec.sample_time or 1.0) * scale
-                path = found.setdefault(chain[0].signal, {}).setdefault(chain, {})
-                path[column] = fold(multiply(Number(gain), slope), {}, self.spec.format)
+                slopes.setdefault(chain[0].signal, {}).setdefault(chain, {})[column] = slope
         return {
-            signal: [*paths.values()]
-            for signal, paths in sorted(found.items())
-            if any(min(path) < self.n for path in paths.values())
+            signal: self._independent_paths(chains, float(self.solver.ROW_SCALE[equation]))
+            for signal, chains in sorted(slopes.items())
+            if any(min(columns) < self.n for columns in chains.values())
         }
 
-    def _chains(self, formula: Node) -> Iterator[tuple[tuple[Source, ...], Node]]:
+    def _independent_paths(self, chains: dict[Chain, Path], scale: float) -> list[Path]:
+        paths = []
+        for gains in noise_parts([*chains], self.model.filter_gain, self.spec.sample_time or 1.0):
+            path: Path = {}
+            for gain, slopes in zip(gains, chains.values(), strict=True):
+                for column, slope in slopes.items() if gain else ():
+                    path[column] = add(path.get(column, ZERO), multiply(Number(gain * scale), slope))
+            paths.append({column: fold(gain, {}, self.spec.format) for column, gain in path.items()})
+        return paths
+
+    def _chains(self, formula: Node) -> Iterator[tuple[Chain, Node]]:
         """From a signal's source, through delays and lags, with the formula's slope along each."""
         for source in self.model.sources:
             slope = derivative(formula, source.name) if source.name in names(formula) else ZERO
@@ -122,18 +133,14 @@ class NoiseFloor(EquationStage[Nothing, State]):
         for equation, row in rows.items():
             for signal in self.paths[equation]:
                 self._add_signal(equation, signal, values, totals)
-            for i in (i for i in range(self.n) if equation in self.model.equations_with(i)):
-                share = solver.CANCELLATION + (motion if self._has_theta(equation, i) else 0)
-                part = self.saturated(share * (solver.ROW_SCALE[equation] * row[i]))
-                totals[i], counts[i] = totals[i] + part * part, counts[i] + 1
-        variances = [totals[i] / counts[i] if counts[i] > 1 else totals[i] for i in solver.order]
-        for i, parameter in enumerate(solver.order):
-            deviation = self.saturated(np.sqrt(variances[i]))
-            for j in range(i + 1, self.n):
-                part = self.saturated(solver.coupling(i, j) * deviation)
-                variances[j] = variances[j] + part * part
-            if counts[parameter] > 0:
-                state.noise_floor[i] = self._mean(state.noise_floor[i], deviation * deviation, gain)
+            for i, parameter in enumerate(solver.order):
+                if equation in self.model.equations_with(parameter):
+                    share = solver.CANCELLATION + (motion if self._has_theta(equation, parameter) else 0)
+                    part = self.saturated(share * (solver.ROW_SCALE[equation] * row[parameter]))
+                    totals[i], counts[i] = totals[i] + part * part, counts[i] + 1
+        for i in (i for i in range(self.n) if counts[i] > 0):
+            variance = at_most(totals[i] / counts[i], self.LARGEST_TERM * self.LARGEST_TERM)
+            state.noise_floor[i] = self._mean(state.noise_floor[i], variance, gain)
 
     def _bend(self, i: int) -> Real:
         """A step is no noise. A sensor's is far past its roughness, and a command rests on one side of it."""
@@ -150,24 +157,29 @@ class NoiseFloor(EquationStage[Nothing, State]):
         return not names(self.model.rows[equation][i]).isdisjoint(self.spec.parameter_names)
 
     def _add_signal(self, equation: int, signal: int, values: dict[str, Real], totals: Vector) -> None:
-        paths, theta = self.paths[equation][signal], self.estimate.state.theta
-        gains = evaluate([gain for path in paths for gain in path.values()], values, self.spec.format)
+        paths = self.paths[equation][signal]
+        gains = evaluate(self.gains(paths), values, self.spec.format)
         if gains is None:
             return
         deviation, remaining = np.sqrt(self.state.signal_noise[signal]), iter(gains)
-        squares, error_square = dict.fromkeys(range(self.n), self.core.ZERO), self.core.ZERO
+        squares, places = self.zeros(self.n + 1), [*self.solver.order, self.n]
         for path in paths:
-            error = self.core.ZERO
+            parts = self.zeros(self.n + 1)
             for column in path:
-                part = self.saturated(deviation * next(remaining))
-                error = error + (part * theta[column] if column < self.n else -part)
-                squares[column] = squares.get(column, 0) + part * part
-            error = self.saturated(error)
-            error_square = error_square + error * error
-        variance = self.noise.state.noise_variance[equation]
+                parts[places.index(column)] = deviation * next(remaining)
+            self._carry(parts, squares)
+        variance, error_square = self.noise.state.noise_variance[equation], squares[self.n]
         share = variance / error_square if error_square > variance else self.core.ONE
-        for column in range(self.n):
-            totals[column] = totals[column] + share * squares[column]
+        for i in range(self.n):
+            totals[i] = totals[i] + share * squares[i]
+
+    def _carry(self, parts: Vector, squares: Vector) -> None:
+        """Through the triangle, as a row goes. What is left of the target is the error."""
+        for i in range(self.n + 1):
+            left = self.saturated(parts[i])
+            squares[i] = squares[i] + left * left
+            for j in range(i + 1, self.n + 1):
+                parts[j] = parts[j] - left * self.solver.coupling(i, j)
 
     def _mean(self, mean: Real, value: Real, gain: Real) -> Real:
         return self.core.flush(mean + gain * (value - mean))

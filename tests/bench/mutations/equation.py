@@ -46,6 +46,7 @@ MISTAKES = {
             ("Constant(1 / 6,", "Constant(1 / 2,"),
             ("variance / error_square if error_square > variance else self.core.ONE", "self.core.ONE"),
             ("at_most(abs(after - before), self.gate.SPIKE * usual)", "abs(after - before)"),
+            ("parts[j] - left * self.solver.coupling(i, j)", "parts[j]"),
         ],
         "confirmation": [
             ("rotation.term * shrinkage", "rotation.term"),

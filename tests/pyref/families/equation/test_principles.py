@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 import pyref
 from pyref import Status
-from pyref.families.equation.response import fade_scales, noise_gain
+from pyref.families.equation.response import fade_scales, noise_parts
 from tests.equation_plants import held_response, levels, spec_of
 
 COMMAND = {"u": {"held": True}, "y": ""}
@@ -37,7 +37,9 @@ def misled(reading, truth):
     return int((reading.trusted & (np.abs(reading.value / truth - 1) > 0.25)).sum())
 
 
-@pytest.mark.parametrize("term", ["x", "ddt(x)", "ddt(ddt(x))", "delay(x, 3)", "lag(x, 4)", "x*x"])
+@pytest.mark.parametrize(
+    "term", ["x", "ddt(x)", "ddt(ddt(x))", "delay(x, 3)", "lag(x, 4)", "x*x", "x - delay(x, 1)"]
+)
 def test_the_floor_is_the_variance_that_noise_gives_a_filtered_term(term, rng):
     estimator = oracle(f"y = a*({term}) + b", "x y", "a b")
     estimator.run({"x": noisy(rng, np.full(2400, 3.0)), "y": noisy(rng, np.ones(2400), 1)})
@@ -45,12 +47,25 @@ def test_the_floor_is_the_variance_that_noise_gives_a_filtered_term(term, rng):
     assert state["noise_floor"][1] == pytest.approx(state["information"][1] / state["updates"][1], rel=0.5)
 
 
-def test_the_gains_of_noise_are_those_of_the_impulse_responses():
-    model = pyref.load_spec(spec_of("y = a*lag(ddt(x), 0.5)", "x y", "a", 0.1, bandwidth=0.3)).model
-    rate, lag = (next(each for each in model.sources if each.kind == kind) for kind in ("ddt", "lag"))
-    gain, response = model.filter_gain, lfilter([5, 0, -5], 1, np.eye(1, 2000)[0])
-    response = lfilter([gain**3], np.poly([1 - gain] * 3), lfilter([1, 1], [11, -9], response))
-    assert noise_gain((rate, lag), gain, 0.1) == pytest.approx(np.linalg.norm(response), rel=0.01)
+def test_the_floor_of_a_term_is_what_a_term_with_nearly_its_noise_leaves(rng):
+    estimator = oracle("y = a*x + b*delay(x, 1)", "x y", "a b")
+    x = noisy(rng, np.zeros(2400))
+    estimator.run({"x": x, "y": noisy(rng, 0 * x, 1)})
+    state = estimator.state()
+    assert state["noise_floor"] == pytest.approx(state["information"] / state["updates"], rel=0.5)
+
+
+def test_the_parts_of_noise_have_the_covariances_of_the_impulse_responses():
+    text = "y = a*lag(ddt(x), 0.5) + b*delay(x, 2) + c*x"
+    model = pyref.load_spec(spec_of(text, "x y", "a b c", 0.1, bandwidth=0.3)).model
+    source = {each.kind: each for each in model.sources if each.is_operator or each.signal == 0}
+    chains = [(source["ddt"], source["lag"]), (source["value"], source["delay"]), (source["value"],)]
+    pulse, gain = np.eye(1, 2000, 1)[0], model.filter_gain
+    rate = 5 * (np.roll(pulse, -1) - np.roll(pulse, 1))
+    terms = [lfilter([1, 1], [11, -9], rate), np.roll(pulse, 2), pulse]
+    responses = lfilter([gain**3], np.poly([1 - gain] * 3), terms)
+    parts = np.array(noise_parts(chains, gain, 0.1))
+    assert parts.T @ parts == pytest.approx(responses @ responses.T, rel=0.01)
 
 
 def test_the_rows_after_a_fade_in_are_scaled_to_the_usual_noise(rng):
@@ -64,6 +79,13 @@ def test_noise_is_not_excitation(rng):
     steady = np.ones(1500)
     found = ran(oracle("y = a*x + b", "x y", "a b"), x=noisy(rng, 5 * steady), y=noisy(rng, 8 * steady, 1e-4))
     assert not found.quantities["b"].trusted.any() and found.status[-1] & Status.LOW_EXCITATION
+
+
+@pytest.mark.parametrize("past", ["delay(y, 1)", "lag(y, 1)"])
+def test_noise_that_cancels_in_the_error_is_not_excitation_either(past, rng):
+    estimator = oracle(f"y = a*{past} + b*u", COMMAND, "a b")
+    found = ran(estimator, u=np.ones(3000), y=noisy(rng, np.ones(3000)))
+    assert not found.quantities["a"].trusted.any()
 
 
 def test_a_rough_signal_is_not_noise_if_the_equation_explains_it(rng):
