@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pyref.families.regression.stage import Sample
 from pyref.precision import Real
 
-NOISE_IS_NO_NEWS = "nothing is learnt from noise, and a stall is reported"
+NOISE_IS_NOT_EXCITATION = "nothing is learnt from noise, and a stall is reported"
 
 
 @dataclass(slots=True, kw_only=True)
@@ -22,7 +22,7 @@ class FilterSample(Sample):
     leverage: Real  # what theta's covariance adds to the error's variance
     noise: Real = None  # the noise's deviation, above its floors
     noise_variance: Real = None  # of the error if theta is right
-    doubt: Real = None  # the factor on P for a change of the plant, apart from forgetting
+    change_factor: Real = None  # the factor on P for a change of the plant, apart from forgetting
     outlier: bool = False
     lost_track: bool = False  # the output must start again from the readings
     ran_away: bool = False

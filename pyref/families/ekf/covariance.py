@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pyref.core.arithmetic import at, at_most, clip, dot
 from pyref.core.declarations import Constant, derived
 from pyref.core.stage import Needs
-from pyref.families.ekf import NOISE_IS_NO_NEWS, FilterSample
+from pyref.families.ekf import NOISE_IS_NOT_EXCITATION, FilterSample
 from pyref.families.ekf.coefficients import Coefficients
 from pyref.families.ekf.noise import NoiseScale
 from pyref.families.regression.forgetting import Forgetting
@@ -18,7 +18,7 @@ _ALPHA_VARIANCE = 1.0  # an alpha has no unit, and a stable plant's are small
 
 
 class CoefficientCovariance(Form):
-    changes = (NOISE_IS_NO_NEWS,)
+    changes = (NOISE_IS_NOT_EXCITATION,)
     holds = "the coefficients' covariance P = U D U': U, with D on its diagonal"
     size = UD.size
     coefficients, noise, forgetting = Needs(Coefficients), Needs(NoiseScale), Needs(Forgetting)

@@ -91,16 +91,16 @@ class Memory(RegressionStage[Nothing, State]):
         self.state.unsettled = max(self.state.unsettled - 1, 0)
         if sample.move > 0:
             inflation = inflation + self.WARM_FORGETTING * self.noise.state.warm_up
-        sample.doubt = self.core.ONE
+        sample.change_factor = self.core.ONE
         if self._detect_change(sample, gradient):
-            sample.doubt = self.CHANGE_INFLATION
+            sample.change_factor = self.CHANGE_INFLATION
             self.unsettle()
         if self.noise.run_lasts:
-            sample.doubt = sample.doubt * self.RUN_INFLATION
+            sample.change_factor = sample.change_factor * self.RUN_INFLATION
             self.unsettle()
         if self._missed_edge(sample):
-            sample.doubt = sample.doubt * self.CHANGE_INFLATION
-        return inflation * sample.doubt
+            sample.change_factor = sample.change_factor * self.CHANGE_INFLATION
+        return inflation * sample.change_factor
 
     def track_trend(self, sample: FilterSample, gain: Vector, innovation_variance: Real) -> None:
         """Add the step that an error of one deviation would cause, so that an outlier counts in full."""

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pyref.core.declarations import Constant, Field, Stored
 from pyref.core.stage import Nothing
-from pyref.families.ekf import NOISE_IS_NO_NEWS, FilterSample
+from pyref.families.ekf import NOISE_IS_NOT_EXCITATION, FilterSample
 from pyref.families.regression.stage import RegressionStage
 from pyref.status import Status
 
@@ -17,7 +17,7 @@ class State:
 
 
 class Stall(RegressionStage[Nothing, State]):
-    changes = (NOISE_IS_NO_NEWS,)
+    changes = (NOISE_IS_NOT_EXCITATION,)
 
     FROZEN_OUTLIERS = Constant(24, "after so many, a reading is frozen until it moves")
     STALL = Constant(100, "so many updates in a row without learning are a stall")

@@ -13,7 +13,7 @@ from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import add, divide, multiply, subtract
 from pyref.expressions.quantity import Coordinates, Quantity
 from pyref.expressions.tree import Name, Node, Number
-from pyref.families.ekf import NOISE_IS_NO_NEWS
+from pyref.families.ekf import NOISE_IS_NOT_EXCITATION
 from pyref.families.ekf.coefficients import COEFFICIENT_SIZE, Coefficients
 from pyref.families.ekf.covariance import CoefficientCovariance
 from pyref.families.regression.polynomials import Block
@@ -22,7 +22,7 @@ from pyref.precision import Real, Vector
 
 
 class GainAndLag(RegressionStage[Nothing, Nothing], Judge):
-    changes = (NOISE_IS_NO_NEWS,)
+    changes = (NOISE_IS_NOT_EXCITATION,)
     coefficients, covariance = Needs(Coefficients), Needs(CoefficientCovariance)
 
     TRUSTED_DEVIATION = Constant(0.05, "a trusted quantity's deviation is under this share of its size")

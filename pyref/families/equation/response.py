@@ -16,9 +16,7 @@ Chain = tuple[Source, ...]  # a signal's source, and the operators that it then 
 Spectrum = NDArray[np.complex128]
 
 
-def noise_parts(
-    chains: Sequence[Sequence[Source]], filter_gain: float, sample_time: float
-) -> list[list[float]]:
+def noise_parts(chains: Sequence[Chain], filter_gain: float, sample_time: float) -> list[list[float]]:
     """One signal's noise behind the filter, as independent parts, with each chain's deviation in each.
 
     Chains such as y and delay(y, 1) carry nearly the same noise, which then cancels in their difference.
@@ -44,16 +42,14 @@ def _part(amount: float, whole: float) -> float:
 def _response(chain: Chain, filter_gain: float, sample_time: float) -> Spectrum:
     """Of the chain and the filter. A difference is centred, so it has no delay."""
     back, order = np.exp(-1j * _ANGLES), chain[0].order
-    response: Spectrum = (
-        np.polyval(_DIFFERENCES[order][::-1], back) / (back if order else 1) / sample_time**order
-    )
-    response = response * (filter_gain / (1 - (1 - filter_gain) * back)) ** 3
+    difference = np.polyval(_DIFFERENCES[order][::-1], back) / (back if order else 1) / sample_time**order
+    response = difference * (filter_gain / (1 - (1 - filter_gain) * back)) ** 3
     for source in chain:
         if source.kind == "lag":
             response = response / (1 + 2j * np.tan(_ANGLES / 2) * source.amount / sample_time)
         elif source.kind == "delay":
             response = response * np.exp(-1j * _ANGLES * source.amount)
-    return response
+    return np.asarray(response, np.complex128)
 
 
 def _covariance(first: Spectrum, second: Spectrum) -> float:

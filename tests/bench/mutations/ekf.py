@@ -17,9 +17,9 @@ MISTAKES = {
             ("at_most(factor[at(j, j)], cap)", "factor[at(j, j)]"),
         ],
         "excitation": [
-            ("if news[i] < 1 and fits:", "if news[i] < 1:"),
-            ("self.core.ZERO, sample.doubt", "f, sample.doubt"),
-            ("self.core.ZERO, sample.doubt", "self.core.ZERO, inflation[j]"),
+            ("if excitation[i] < 1 and fits:", "if excitation[i] < 1:"),
+            ("self.core.ZERO, sample.change_factor", "f, sample.change_factor"),
+            ("self.core.ZERO, sample.change_factor", "self.core.ZERO, inflation[j]"),
         ],
         "flow": [
             ("self.filter.follow(sample, gain)", "pass"),
@@ -48,7 +48,7 @@ MISTAKES = {
             ("along > 0 if sample.error > 0 else along < 0", "along < 0 if sample.error > 0 else along > 0"),
             ("state.rejected_news - information_gain", "state.rejected_news"),
             ("state.rejected_news + lost", "state.rejected_news"),
-            ("sample.doubt * self.RUN_INFLATION", "sample.doubt"),
+            ("sample.change_factor * self.RUN_INFLATION", "sample.change_factor"),
         ],
         "noise": [
             (
