@@ -50,6 +50,13 @@ def test_a_right_model_draws_a_warning_on_at_most_one_seed_in_20(name):
     assert sum(facts["verdict"]["level"] != "good" for facts in runs) <= 1
 
 
+def test_a_lag_that_waits_for_a_wide_gain_is_no_fault_of_the_model():
+    facts = summary(*verdicts.white_input(np.random.default_rng(105)), {"fill_first": True}, kind="ekf")
+    gain, lag = facts["quantities"]["gain"], facts["quantities"]["lag"]
+    assert gain["deviation"] > 0.05 * gain["value"] and lag["deviation"] < 0.04 * lag["value"]
+    assert (lag["trusted"], facts["warnings"]) == (False, [])
+
+
 def test_a_healthy_log_is_quiet_and_has_both_fits(run, rng):
     u = rng.standard_normal(3000)
     y = lfilter([1], [1, -1.5, 0.7], lfilter([0, 1, 0.5], [1], u) + 0.1 * rng.standard_normal(3000))

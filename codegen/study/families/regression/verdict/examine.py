@@ -50,13 +50,21 @@ def examine(
         findings += _of_stretch(examined, record, ending.inputs, is_explained=bool(restraint))
         if not any(finding.is_grave for finding in findings):
             latest, recent = record.latest, rows[-round(min(memory, len(rows) / 4)) - 1 :]
-            # A wide deviation says all that there is to say of a gain or a lag.
-            is_wide = latest["value_deviation"] > _WIDE * np.abs(latest["value"])
-            findings += untrusted(spec, latest, recent, is_wide)
+            findings += untrusted(spec, latest, recent, _explained_by_deviation(spec, latest))
     if stretch and findings and not any(finding.is_grave for finding in findings):
         # An estimate that has followed a change is not to be scored on the plant before it.
         stretch = narrowed(stretch, best_batch_fit(stretch))
     return Verdict(findings, stretch.comparison() if stretch else None)
+
+
+def _explained_by_deviation(spec: PolynomialSpec, latest: Array) -> Array:
+    """A wide deviation says all that there is to say of a quantity, and of a lag that waits for that gain."""
+    is_wide = latest["value_deviation"] > _WIDE * np.abs(latest["value"])
+    outputs = {output.name for output in spec.outputs}
+    names = [quantity.name for quantity in spec.quantities]
+    wide = {name for name, is_so in zip(names, is_wide, strict=True) if is_so}
+    waiting = {name.replace("gain", "lag") for name in wide - outputs} - outputs
+    return np.isin(names, [*wide, *waiting])
 
 
 def _of_stretch(stretch: Stretch, record: Record, inputs: list[str], is_explained: bool) -> Iterator[Finding]:
