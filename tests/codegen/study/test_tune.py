@@ -8,6 +8,7 @@ import codegen
 import pyref
 from codegen.study.families.regression.fitting.screen import Ranges, Structure, screen
 from codegen.study.families.regression.fitting.signals import Signals
+from codegen.study.families.regression.tune.descent import descend
 from pyref.families.regression import analysis
 from tests.codegen.study.plants import Plant, random_plant, running_plant, write_log
 from tests.codegen.study.verdicts import motor, steps
@@ -65,6 +66,14 @@ def test_sensor_noise_inflates_neither_the_order_nor_the_time_constant(tune, see
     spec = pyref.load_spec(found["spec"])
     assert (orders(found), spec.kind, found["warnings"]) == ((2, 2, 1), "ekf", [])
     assert analysis.modes(spec, spec.estimator["theta0"])[0].time_constant == pytest.approx(10, rel=0.03)
+
+
+def test_a_lucky_first_order_model_does_not_end_the_search():
+    ranges = Ranges(na=range(1, 5), nb=[range(1, 3)], nk=[range(1, 2)], offset=[False])
+    known = {(1, (1,)): 2.0, (2, (2,)): 3.0, (3, (2,)): 1.0}
+    likeliest = Structure(na=4, nb=(1,), nk=(1,), offset=False)
+    costs = descend(ranges, likeliest, lambda each: known.get((each.na, each.nb), 4.0))
+    assert min(costs.values()) == 1
 
 
 def test_a_given_estimator_that_sensor_noise_biases_is_warned_of_and_outputs_are_kept(tune, rng):

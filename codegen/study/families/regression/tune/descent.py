@@ -12,19 +12,29 @@ def descend(
     ranges: Ranges, likeliest: Structure, cost_of: Callable[[Structure], float]
 ) -> dict[Structure, float]:
     """The cost of each that was tried. Only the delays and the offset of `likeliest` are believed."""
-    starts = (of_order(ranges, likeliest, order) for order in (1, 2))
-    costs = {structure: cost_of(structure) for structure in dict.fromkeys(starts)}
+    costs: dict[Structure, float] = {}
+
+    def remembered(structure: Structure) -> float:
+        if structure not in costs:
+            costs[structure] = cost_of(structure)
+        return costs[structure]
+
+    # Each start has its own walk: a model that is too small can win by luck, and have no better neighbour.
+    for order in (1, 2):
+        _walk(ranges, of_order(ranges, likeliest, order), remembered)
+    return costs
+
+
+def _walk(ranges: Ranges, best: Structure, cost_of: Callable[[Structure], float]) -> None:
     for _ in range(_MOST_MOVES):
-        best = min(costs, key=costs.__getitem__)
         # Another delay needs no new module, so the delays settle first.
         for moves in (_shifted(best), _resized(best)):
-            fresh = [each for each in dict.fromkeys(moves) if each not in costs and _is_within(ranges, each)]
-            costs |= {structure: cost_of(structure) for structure in fresh}
-            if min(costs.values()) < costs[best]:
+            better = min([best, *(each for each in moves if _is_within(ranges, each))], key=cost_of)
+            if better != best:
+                best = better
                 break
         else:
-            break
-    return costs
+            return
 
 
 def of_order(ranges: Ranges, likeliest: Structure, order: int) -> Structure:
