@@ -51,7 +51,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
                 variance = at_least(self._scatter(i), self.noise.least_variance(self._equations(i)))
                 part = self._bounded(per_noise * np.sqrt(variance))
                 total, reach = total + part * part, reach + per_noise * per_noise
-            elif abs(share) > (self.STRAY_SHARE * np.sqrt(self.floor.state.noise_floor[i])) * np.sqrt(reach):
+            elif abs(share) > (self.STRAY_SHARE * self._stray(i)) * np.sqrt(reach):
                 return self.core.ZERO
         return at_least(np.sqrt(total), self.core.TINY)
 
@@ -78,6 +78,10 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
             bias = self._bounded(self._per_noise(i, shares[i]) * np.sqrt(self.solver.state.misfit[i]))
             total = total + bias * bias
         return np.sqrt(total)
+
+    def _stray(self, i: int) -> Real:
+        """How far a row's term strays from 0. The filter never gives exactly that."""
+        return np.sqrt(at_least(self.floor.state.noise_floor[i], self.LEAST_INFORMATION))
 
     def _per_noise(self, i: int, share: Real) -> Real:
         return self._bounded(share / np.sqrt(self._backing(i)))
