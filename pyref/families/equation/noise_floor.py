@@ -21,14 +21,15 @@ from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import ZERO, add, derivative, fold, multiply
 from pyref.expressions.evaluate import evaluate
-from pyref.expressions.tree import Node, Number, names
+from pyref.expressions.series import series
+from pyref.expressions.tree import Node, Number, names, with_children
 from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.response import Chain, noise_parts
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt
-from pyref.precision import Real, Vector
+from pyref.precision import PRECISIONS, Real, Vector
 
 _MEMORY = 32.0
 # The deviation that an independent part of a signal's unit noise gives each entry of a row, by its column.
@@ -106,8 +107,16 @@ class NoiseFloor(EquationStage[Nothing, State]):
             for gain, slopes in zip(gains, chains.values(), strict=True):
                 for column, slope in slopes.items() if gain else ():
                     path[column] = add(path.get(column, ZERO), multiply(Number(gain * scale), slope))
-            paths.append({column: fold(gain, {}, self.spec.format) for column, gain in path.items()})
+            folded = {column: fold(gain, {}, PRECISIONS["float64"]) for column, gain in path.items()}
+            paths.append({column: self._in_range(gain) for column, gain in folded.items()})
         return paths
+
+    def _in_range(self, gain: Node) -> Node:
+        """An extreme sample time must not make a number that no expression can hold."""
+        if not isinstance(gain, Number):
+            return with_children(gain, self._in_range)
+        smallest, largest = np.finfo(self.spec.format.dtype).smallest_normal, series(self.spec.format).largest
+        return Number(min(max(gain.value, -largest), largest)) if abs(gain.value) >= float(smallest) else ZERO
 
     def _chains(self, formula: Node) -> Iterator[tuple[Chain, Node]]:
         """From a signal's source, through delays and lags, with the formula's slope along each."""

@@ -60,7 +60,6 @@ def harsh_scripts(spec, rng):
         np.where(is_output, full, rng.standard_normal(shape) * 10 ** rng.uniform(-12, 0, shape[1])),
     ):
         yield Script.of(spec, Op.UPDATE, rows)
-    yield from (extremes(spec, rng, STEPS), edges(spec, rng, STEPS))
 
 
 def assert_no_trap(spec, scripts):
@@ -77,7 +76,7 @@ def assert_no_trap(spec, scripts):
 def test_extreme_specs_on_harsh_samples(kind, seed):
     rng = np.random.default_rng([seed, *kind.encode()])
     spec = extreme_spec(kind, "float64" if seed % 3 == 2 else "float32", rng)
-    assert_no_trap(spec, harsh_scripts(spec, rng))
+    assert_no_trap(spec, [*harsh_scripts(spec, rng), extremes(spec, rng, STEPS), edges(spec, rng, STEPS)])
 
 
 @pytest.mark.parametrize("start", [0.9, 0.1])

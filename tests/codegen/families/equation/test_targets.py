@@ -108,7 +108,8 @@ def test_a_block_with_an_extreme_sample_time_never_traps(sample_time):
         "y = a*ddt(ddt(x)) + b*integral(y*x) + c*x", "x y", "a b c", sample_time, bandwidth=0.25 / sample_time
     )
     spec = pyref.load_spec(tables | {"guards": {"input_limit": 1e10}})
-    assert_no_trap(spec, harsh_scripts(spec, np.random.default_rng(0)))
+    own = dict(scenarios(spec, papers=False))
+    assert_no_trap(spec, [*harsh_scripts(spec, np.random.default_rng(0)), own["extremes"], own["edges"]])
 
 
 @wide
