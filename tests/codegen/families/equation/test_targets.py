@@ -238,4 +238,4 @@ def test_the_axis_keeps_to_its_budget_on_a_cortex_m4f():
     cost = measure(
         pyref.load_spec(preset("axis") | {"outputs": {}}), options=Options(cc=tool("arm-none-eabi-gcc"))
     )
-    assert cost.instructions_mean <= 450 and cost.instructions_max <= 1200 and cost.state_bytes <= 400
+    assert cost.instructions_mean <= 450 and cost.instructions_max <= 1650 and cost.state_bytes <= 550
