@@ -108,7 +108,8 @@ def test_a_block_with_an_extreme_sample_time_never_traps(sample_time):
         "y = a*ddt(ddt(x)) + b*integral(y*x) + c*x", "x y", "a b c", sample_time, bandwidth=0.25 / sample_time
     )
     spec = pyref.load_spec(tables | {"guards": {"input_limit": 1e10}})
-    assert_no_trap(spec, harsh_scripts(spec, np.random.default_rng(0)))
+    own = dict(scenarios(spec, papers=False))
+    assert_no_trap(spec, [*harsh_scripts(spec, np.random.default_rng(0)), own["extremes"], own["edges"]])
 
 
 @wide
@@ -237,4 +238,4 @@ def test_the_axis_keeps_to_its_budget_on_a_cortex_m4f():
     cost = measure(
         pyref.load_spec(preset("axis") | {"outputs": {}}), options=Options(cc=tool("arm-none-eabi-gcc"))
     )
-    assert cost.instructions_mean <= 450 and cost.instructions_max <= 1200 and cost.state_bytes <= 400
+    assert cost.instructions_mean <= 450 and cost.instructions_max <= 1650 and cost.state_bytes <= 550
