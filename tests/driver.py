@@ -1,5 +1,6 @@
 """Building a module with tests/c_src/driver.c, and the hostile input that it is fed."""
 
+import json
 import struct
 import subprocess
 import zlib
@@ -9,7 +10,8 @@ import numpy as np
 import pyref
 from codegen.emit.render.module import harness_files, module_files
 from codegen.prove.verify.scenarios import plant
-from pyref.core.layout import state_dtype
+from pyref.core.image import image_bytes
+from pyref.core.layout import released_layout, state_dtype
 from pyref.core.script import Op, Script, operations, row_width
 from tests.support import ROOT
 
@@ -87,3 +89,17 @@ def hostile_images(spec, rng, count, word_bits=32):
             places = rng.integers(2, len(words), rng.choice([1, 3, len(words) // 2]))
             changed[places] = rng.integers(2**word_bits, size=len(places))
         yield with_checksum(changed.tobytes())
+
+
+def released_images(spec):
+    """Those that a release saved and this spec takes, each also damaged, as they lie in firmware's buffer."""
+    if released_layout(spec) is None:
+        return
+    oracle = pyref.build(spec)
+    for stored in json.loads((ROOT / "tests/pinned/released/1aaca0e.json").read_text()):
+        good = bytes.fromhex(stored["image"])
+        if oracle.restore(good):
+            bad_checksum = good[:-1] + bytes([good[-1] ^ 1])
+            out_of_range = with_checksum(good[:8] + b"\xff" * (len(good) - 12))
+            for image in (good, bad_checksum, out_of_range):
+                yield image.ljust(image_bytes(spec), b"\xff")

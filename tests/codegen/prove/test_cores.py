@@ -69,6 +69,8 @@ def test_every_kind_is_exact_in_float64(kind, core):
         ("cortex-m7", "clang", "-O2", "rls-sqrt"),
         ("rv32imfc", "clang", "-Os", "rls-looped"),
         ("atmega328p", "avr-gcc", "-O2 -flto", "rls-sqrt"),
+        ("atmega328p", "avr-gcc", "-Os -flto", "rls-sqrt"),  # as Arduino builds
+        ("atmega328p", "avr-gcc", "-O2", "rls-sqrt"),
     ],
 )
 def test_the_users_compiler_is_exact(core, cc, flags, variant):

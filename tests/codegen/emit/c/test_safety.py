@@ -12,7 +12,7 @@ from codegen.prove.verify.scenarios import plant, scenarios
 from pyref.core.layout import state_dtype
 from pyref.core.script import Op, Script, operations
 from pyref.families import KINDS
-from tests.driver import arbitrary_bits, build_driver, drive, hostile_images, hostile_script
+from tests.driver import arbitrary_bits, build_driver, drive, hostile_images, hostile_script, released_images
 from tests.specs import every_spec, make, typical
 from tests.support import tool
 
@@ -89,6 +89,13 @@ def test_sanitizers_find_nothing_in_arbitrary_samples_and_images(name, tmp_path)
     assert 0 < restored.sum() < len(images)
 
 
+def stuck_sensor(spec, rng):
+    """Long enough for the quantities to be trusted. Then the reading stands still until learning stalls."""
+    script = plant(spec, rng, 1200)
+    script.rows[1000:, -1] = script.rows[1000, -1]
+    return script
+
+
 @pytest.mark.parametrize("kind", cases(KINDS, ["rls"]))
 def test_bit_for_bit_scripts_take_95_percent_of_the_branches(kind, tmp_path):
     # A short window, so that the forged images reach every word of its state.
@@ -101,13 +108,14 @@ def test_bit_for_bit_scripts_take_95_percent_of_the_branches(kind, tmp_path):
     if spec.quantities:  # and thetas at which they are not defined
         thetas = Script.of(spec, Op.SET_THETA, rng.choice([0, -1, 1, 1e9, 1e-12, 1e-30], (300, spec.n)))
         scripts += [script.each_followed_by(Op.READ) for script in (plant(spec, rng, 300), thetas)]
+        scripts += [stuck_sensor(spec, rng).each_followed_by(Op.READ)]
     for script in scripts:
         script = script[np.isin(script.ops, list(operations(spec)))]
         records, expected = drive(spec, tmp_path, script), pyref.build(spec)._replay(script, size)
         assert records["state"].tobytes() == expected.states.tobytes()
         assert np.array_equal(records["status"], expected.status)
     # No negative numbers: the unrolled code tests a sum of variances, which a forged one could cancel.
-    images, oracle = list(hostile_images(spec, rng, 400, 31)), pyref.build(spec)
+    images, oracle = [*hostile_images(spec, rng, 400, 31), *released_images(spec)], pyref.build(spec)
     script = plant(spec, rng, 4 * len(images))
     records = drive(spec, tmp_path, script, images)
     for index, image in enumerate(images):
