@@ -101,5 +101,7 @@ def released_images(spec):
         if oracle.restore(good):
             bad_checksum = good[:-1] + bytes([good[-1] ^ 1])
             out_of_range = with_checksum(good[:8] + b"\xff" * (len(good) - 12))
-            for image in (good, bad_checksum, out_of_range):
+            places = range(0, len(good) - 4, 4)
+            zeroed = [with_checksum(good[:at] + bytes(4) + good[at + 4 : -4]) for at in places]
+            for image in (good, bad_checksum, out_of_range, *zeroed):
                 yield image.ljust(image_bytes(spec), b"\xff")

@@ -10,7 +10,7 @@ import codegen
 import pyref
 from codegen.prove.verify.scenarios import plant, scenarios
 from pyref.core.layout import state_dtype
-from pyref.core.script import Op, Script, operations
+from pyref.core.script import Op, Script, operations, sample_width
 from pyref.families import KINDS
 from tests.driver import arbitrary_bits, build_driver, drive, hostile_images, hostile_script, released_images
 from tests.specs import every_spec, make, typical
@@ -92,7 +92,8 @@ def test_sanitizers_find_nothing_in_arbitrary_samples_and_images(name, tmp_path)
 def stuck_sensor(spec, rng):
     """Long enough for the quantities to be trusted. Then the reading stands still until learning stalls."""
     script = plant(spec, rng, 1200)
-    script.rows[1000:, -1] = script.rows[1000, -1]
+    reading = sample_width(spec) - 1
+    script.rows[1000:, reading] = script.rows[1000, reading]
     return script
 
 
