@@ -82,6 +82,10 @@ class NoiseFloor(EquationStage[Nothing, State]):
     def all_paths(self) -> list[Path]:
         return [path for signals in self.paths for paths in signals.values() for path in paths]
 
+    @property
+    def most_paths(self) -> int:
+        return max(len(paths) for signals in self.paths for paths in signals.values())
+
     def uses_sources(self, paths: list[Path]) -> bool:
         return any(names(gain) & self.model.source_named.keys() for gain in self.gains(paths))
 

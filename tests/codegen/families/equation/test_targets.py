@@ -154,7 +154,7 @@ def test_the_c_has_no_warning_and_no_long_function(name, tmp_path):
     lengths = {lines[at - 1]: lines.index("}", at) - at + 2 for at, line in enumerate(lines) if line == "{"}
     # An equation's terms and their slopes are straight-line formulas, as long as the user makes them.
     too_long = [signature for signature, length in lengths.items() if length > 60]
-    assert [each for each in too_long if not re.search(r"_(terms_\d|add_noise_\d_\d)\(", each)] == []
+    assert [each for each in too_long if not re.search(r"_(terms_\d|noise_gains_\d_\d)\(", each)] == []
     assert run(tmp_path, tool("clang"), *STRICT, "-fsyntax-only", "estimator.c") == ""
     write_module(equation_spec(name), tmp_path)
     assert run(tmp_path, tool("gcc"), *STRICT, "-O1", "-c", "estimator.c") == ""
