@@ -61,10 +61,14 @@ class NoiseFloor(EquationStage[Nothing, State]):
 
     def is_due(self, equations: Iterable[int]) -> bool:
         """Not before an equation has an error, which is what bounds the noise of a rough signal."""
-        youngest = min(self.noise.state.noise_count[equation] for equation in equations)
+        youngest = self._youngest(equations)
         due = self.state.until_survey <= 1 or youngest < self.noise.WARM_UP
         self.state.until_survey = self.SURVEY_STRIDE if due else self.state.until_survey - 1
         return bool(due and youngest > 0)
+
+    def _youngest(self, equations: Iterable[int]) -> Real:
+        """The fewest errors that any of their noises is the mean of."""
+        return min(self.noise.state.noise_count[equation] for equation in equations)
 
     def is_blank(self, i: int) -> bool:
         least = (self.noise.MARGIN * self.state.noise_floor[i]) * self.solver.state.updates[i]
@@ -135,7 +139,7 @@ class NoiseFloor(EquationStage[Nothing, State]):
     def survey(self, values: dict[str, Real], rows: dict[int, Vector], motion: Real) -> None:
         """Of the equations that run. `motion` is a further share of noise in each term that has theta."""
         state, solver = self.state, self.solver
-        youngest = min(self.noise.state.noise_count[equation] for equation in rows)
+        youngest = self._youngest(rows)
         state.surveys = at_most(at_most(state.surveys + 1, self.SURVEY_MEMORY), youngest + self.noise.WARM_UP)
         gain = 1 / state.surveys
         for i in sorted({signal for equation in rows for signal in self.paths[equation]}):
@@ -147,7 +151,7 @@ class NoiseFloor(EquationStage[Nothing, State]):
             for signal in self.paths[equation]:
                 self._add_signal(equation, signal, values, totals)
             for i, parameter in enumerate(solver.order):
-                if equation in self.model.equations_with(parameter):
+                if solver.has_row(equation, i):
                     share = solver.CANCELLATION + (motion if self._has_theta(equation, parameter) else 0)
                     part = self.saturated(share * (solver.ROW_SCALE[equation] * row[parameter]))
                     totals[i], counts[i] = totals[i] + part * part, counts[i] + 1
