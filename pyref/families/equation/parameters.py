@@ -10,9 +10,9 @@ from pyref.core.theta_limits import ThetaLimits
 from pyref.expressions.quantity import Quantity
 from pyref.expressions.tree import Name
 from pyref.families.equation.rpem import Rpem
-from pyref.families.equation.spec.model import Parameter
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.precision import Vector
+from pyref.spec.entries import Parameter
 from pyref.status import Status
 
 

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, Vertical, names
-from pyref.families.equation.spec.model import EquationModel, EquationSpec, Signal, Source
+from pyref.families.equation.spec.model import EquationModel, EquationSpec, Source
 from pyref.precision import Array
+from pyref.spec.entries import Signal
 
 KNOTS = 32  # in a period, which is enough for all its harmonics
 _POINTS = 8 * KNOTS

@@ -19,10 +19,10 @@ from pyref.families.equation.noise import Noise
 from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.protection import Protection
 from pyref.families.equation.solver import Solver
-from pyref.families.equation.spec.model import Parameter
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.families.equation.terms import Equation, Terms
 from pyref.precision import Real, Vector
+from pyref.spec.entries import Parameter
 from pyref.status import Status
 
 _FARTHEST = 30  # times a guess

@@ -14,9 +14,9 @@ import numpy as np
 
 from pyref.core.arithmetic import at, clip, triangle
 from pyref.core.declarations import Constant, Field, derived
-from pyref.families.equation.spec.tables import MEMORY
 from pyref.families.equation.stage import SUM_SIZE, TERM_SIZE, EquationStage, learnt
 from pyref.precision import Real, Vector
+from pyref.spec.entries import MEMORY
 
 _SCORE_DECAY = 31 / 32
 

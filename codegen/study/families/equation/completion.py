@@ -9,11 +9,11 @@ from tqdm import tqdm
 from codegen.study.families.equation import bandwidth as bandwidths
 from codegen.study.families.equation.balance import load_equation
 from codegen.study.families.equation.dead_time import GRID, DeadTimes
-from pyref.families.equation.spec.delays import open_delays, with_delays
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.families.equation.spec.sources import LONGEST_DELAY
 from pyref.families.equation.spec.tables import NARROWEST, USUAL, WIDEST
 from pyref.precision import Array
+from pyref.spec.equations import open_delays, with_delays
 
 _COARSE_PERIODS = 8  # in the log, at least
 

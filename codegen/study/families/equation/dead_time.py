@@ -12,10 +12,9 @@ from codegen.study.fitting.least_squares import least_squares
 from pyref import Estimator, Status, load_spec
 from pyref.expressions.parser import parse_equation
 from pyref.expressions.tree import Name, Node, Signal, text, with_children
-from pyref.families.equation.spec.delays import open_delays
 from pyref.families.equation.spec.model import EquationSpec
-from pyref.families.equation.spec.tables import equations_of
 from pyref.precision import Array
+from pyref.spec.equations import equations_of, open_delays
 
 GRID = 64  # delays that are tried before the search closes in on one
 _TIE = 0.05  # a shorter delay wins if its squared error is within this, as under a periodic input

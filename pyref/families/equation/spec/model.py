@@ -1,35 +1,15 @@
 """A model that is written as equations, once it is read."""
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
 from pyref.core.spec import Spec
 from pyref.expressions.algebra import ZERO
 from pyref.expressions.tree import Node, Number, names
+from pyref.spec.entries import Parameter, Signal, written
 from pyref.spec.model import Model
-
-
-@dataclass(frozen=True)
-class Signal:
-    name: str
-    unit: str = ""
-    held: bool = False
-    wrap: float | None = None
-    range: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True)
-class Parameter:
-    name: str
-    unit: str = ""
-    bounds: tuple[float, float] = (-math.inf, math.inf)
-    guess: float | None = None
-    memory: float | None = None
-    tolerance: float | None = None
-    spread: float | None = None
 
 
 @dataclass(frozen=True)
@@ -126,17 +106,11 @@ class EquationModel(Model):
         }
         return {
             "model": model | ({"weights": self.weights} if several else {}),
-            "signals": {signal.name: _written(signal) for signal in self.signals},
-            "parameters": {parameter.name: _written(parameter) for parameter in self.parameters},
+            "signals": {signal.name: written(signal) for signal in self.signals},
+            "parameters": {parameter.name: written(parameter) for parameter in self.parameters},
         }
 
 
 @dataclass(frozen=True)
 class EquationSpec(Spec):
     model: EquationModel
-
-
-def _written(entry: Signal | Parameter) -> str | dict[str, Any]:
-    values = ((key.name, getattr(entry, key.name), key.default) for key in fields(entry)[1:])
-    given = {name: value for name, value, default in values if value != default}
-    return given if given.keys() - {"unit"} else entry.unit

@@ -6,8 +6,10 @@ from typing import Any, ClassVar
 from pyref.core.notation import NamedTable, Notation
 from pyref.errors import EstigenError
 from pyref.families.equation.spec.model import EquationModel, EquationSpec
-from pyref.families.equation.spec.tables import ENTRY_KEYS, MODEL_KEYS, is_equation, load_equations
+from pyref.families.equation.spec.tables import MODEL_KEYS, load_equations
 from pyref.precision import Precision
+from pyref.spec.entries import PARAMETER_KEYS, SIGNAL_KEYS
+from pyref.spec.equations import is_equation
 from pyref.spec.key import Key
 from pyref.spec.sections import Tables
 
@@ -25,11 +27,9 @@ class Equations(Notation):
     named_tables: ClassVar = {
         "signals": NamedTable(
             "what firmware passes to an equation model, in this order: a unit, or a table",
-            ENTRY_KEYS["signals"],
+            SIGNAL_KEYS,
         ),
-        "parameters": NamedTable(
-            "what an equation model estimates: a unit, or a table", ENTRY_KEYS["parameters"]
-        ),
+        "parameters": NamedTable("what an equation model estimates: a unit, or a table", PARAMETER_KEYS),
     }
     needs = 'model.equation, such as equation = "v = R*i + L*ddt(i)"'
     hints: ClassVar = {key: f"An equation takes {instead}." for key, instead in _INSTEAD.items()}

@@ -18,9 +18,11 @@ from pyref.expressions.algebra import (
 from pyref.expressions.parser import parse_equation
 from pyref.expressions.tree import Name, Node, Place, names, walk
 from pyref.families.equation.spec.identifiability import dependent_columns
-from pyref.families.equation.spec.model import Signal, Source
+from pyref.families.equation.spec.model import Source
 from pyref.families.equation.spec.sources import Sources, check_size
 from pyref.precision import Precision
+from pyref.spec.entries import Signal
+from pyref.spec.equations import key_of
 
 MOST_SOURCES = 48
 
@@ -30,10 +32,6 @@ class Rows:
     rows: tuple[tuple[Node, ...], ...]
     sources: tuple[Source, ...]
     linear: bool
-
-
-def key_of(index: int, count: int) -> str:
-    return "model.equation" if count == 1 else f"model.equation {index + 1}"
 
 
 def collect_rows(

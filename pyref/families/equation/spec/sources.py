@@ -6,7 +6,8 @@ from functools import reduce
 from pyref.expressions import tree
 from pyref.expressions.algebra import ZERO, add, derivative, divide, multiply, subtract
 from pyref.expressions.tree import Call, Name, Node, Number, names, stored_text, walk, with_children
-from pyref.families.equation.spec.model import Signal, Source
+from pyref.families.equation.spec.model import Source
+from pyref.spec.entries import Signal
 
 LONGEST_DELAY = 4096  # samples
 LONGEST_LAG = 1e7  # samples

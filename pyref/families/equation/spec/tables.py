@@ -1,20 +1,28 @@
-"""The keys of an equation model: those of [model], and the entries of [signals] and [parameters]."""
+"""The keys of an equation model, and how they become a model."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from pyref.errors import EstigenError, suggest
-from pyref.families.equation.spec.model import EquationModel, Parameter, Signal
+from pyref.errors import EstigenError
+from pyref.families.equation.spec.model import EquationModel
 from pyref.families.equation.spec.rows import collect_rows
 from pyref.families.equation.spec.wrapping import check_wraps
 from pyref.precision import Precision
+from pyref.spec.entries import (
+    MEMORY,
+    PARAMETER_KEYS,
+    SIGNAL_KEYS,
+    Parameter,
+    as_parameter,
+    as_signal,
+    entries,
+)
+from pyref.spec.equations import equations_of
 from pyref.spec.key import Derived, Key
-from pyref.spec.outputs import check_count, check_unit
 from pyref.spec.user_names import check_user_names
 
-MOST_EQUATIONS, MOST_SIGNALS, MOST_PARAMETERS = 8, 16, 16
+MOST_SIGNALS, MOST_PARAMETERS = 16, 16
 # As shares of the sample rate.
 NARROWEST, USUAL, WIDEST = 1e-5, 0.01, 0.25
 
@@ -27,50 +35,7 @@ BANDWIDTH = Key("bandwidth", "number", _DEFAULT_BANDWIDTH, "of the filter on eve
 WEIGHTS = Key("weights", "numbers", 1.0, "of each equation's squared error", "", 1e-12, 1e12)
 MODEL_KEYS = (EQUATION, BANDWIDTH, WEIGHTS)
 
-MEMORY = Key("memory", "number", None, "how long the past counts; for ever if left out", "s", 1e-12, 1e12,
-             section="estimator")
-_UNIT = Key("unit", "text", None, "a label")
-_BOUNDS = Key("bounds", "bounds", None, "[low, high]", "", -1e12, 1e12, True)
-_RANGE = Key("range", "bounds", None,
-             "[low, high]; at or past an end, a reading is lost and a command saturated",
-             "", -1e10, 1e10, True)
-ENTRY_KEYS = {
-    "signals": (
-        _UNIT,
-        Key("held", "flag", False, "a command, which stays as it is until the next sample"),
-        Key("wrap", "number", None, "the period of a counter or an angle", "", 1e-9, 1e10, True),
-        _RANGE,
-    ),
-    "parameters": (
-        _UNIT,
-        _BOUNDS,
-        Key("guess", "number", None, "the value to start from", "", -1e12, 1e12, True),
-        MEMORY,
-        Key("tolerance", "number", None, "a deviation that is small enough to trust, even near 0", "",
-            1e-18, 1e12, True),
-        Key("spread", "number", None, "the deviation of the guess, which then counts as a prior", "",
-            1e-12, 1e12, True),
-    ),
-}
 # fmt: on
-
-
-def is_equation(tables: Mapping[str, Any]) -> bool:
-    """Of a spec's raw tables."""
-    model = tables.get("model")
-    return isinstance(model, Mapping) and (
-        "equation" in model or str(model.get("kind")).lower() == "equation"
-    )
-
-
-def equations_of(model: Mapping[str, Any]) -> tuple[str, ...]:
-    given: Any = model.get("equation")
-    equations: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
-    if not equations or not all(isinstance(equation, str) for equation in equations):
-        raise EstigenError('model.equation must be text, such as "v = R*i + L*ddt(i)", or a list of such')
-    if len(equations) > MOST_EQUATIONS:
-        raise EstigenError(f"model.equation has {len(equations)} equations; the limit is {MOST_EQUATIONS}")
-    return tuple(equations)
 
 
 def load_equations(
@@ -83,9 +48,16 @@ def load_equations(
     if (kind := tables["model"].get("kind", "equation")) != "equation":
         raise EstigenError(f"model.kind is {kind!r:.40}, but the model is an equation. Leave the kind out")
     check_user_names({section: tables[section] for section in ("signals", "parameters", "constants")})
-    signals = tuple(_signal(keys, precision) for keys in _entries("signals", tables, MOST_SIGNALS, precision))
+    for section, example in (("signals", 'i = "A"'), ("parameters", 'R = "ohm"')):
+        if not tables[section]:
+            raise EstigenError(f"an equation needs [{section}], with a line such as {example} for each")
+    signals = tuple(
+        as_signal(keys, precision)
+        for keys in entries("signals", tables["signals"], SIGNAL_KEYS, MOST_SIGNALS, precision)
+    )
     parameters = tuple(
-        _parameter(keys, precision) for keys in _entries("parameters", tables, MOST_PARAMETERS, precision)
+        as_parameter(keys, precision)
+        for keys in entries("parameters", tables["parameters"], PARAMETER_KEYS, MOST_PARAMETERS, precision)
     )
     names = [parameter.name for parameter in parameters]
     found = collect_rows(equations, signals, names, constants, sample_time, precision)
@@ -116,44 +88,6 @@ def load_equations(
         filter_gain=angle / (1 + angle / 2) if bandwidth else 1.0,
         stride=max(1, round(rate / (4 * bandwidth))) if bandwidth else 1,
     )
-
-
-def _entries(
-    section: str, tables: Mapping[str, Mapping[str, Any]], most: int, precision: Precision
-) -> list[dict[str, Any]]:
-    table, keys = tables[section], {key.name: key for key in ENTRY_KEYS[section]}
-    if not table:
-        example = 'i = "A"' if section == "signals" else 'R = "ohm"'
-        raise EstigenError(f"an equation needs [{section}], with a line such as {example} for each")
-    check_count(section, table, most)
-    entries = []
-    for name, given in table.items():
-        if not isinstance(given, str | Mapping):
-            raise EstigenError(f"{section}.{name} must be a unit in quotes, or a table of {', '.join(keys)}")
-        entry: dict[str, Any] = {"name": name}
-        for key, value in ({"unit": given} if isinstance(given, str) else given).items():
-            path = f"{section}.{name}.{key}"
-            if key not in keys:
-                raise EstigenError(f"unknown key {path!r}. {suggest(str(key), keys)}")
-            entry[key] = check_unit(path, value) if key == "unit" else keys[key].check(path, value, precision)
-        entries.append(entry)
-    return entries
-
-
-def _signal(keys: dict[str, Any], precision: Precision) -> Signal:
-    if "range" in keys:
-        keys["range"] = _RANGE.interval(f"signals.{keys['name']}.range", keys["range"], precision)
-    return Signal(**keys)
-
-
-def _parameter(keys: dict[str, Any], precision: Precision) -> Parameter:
-    path = f"parameters.{keys['name']}"
-    low, high = _BOUNDS.interval(f"{path}.bounds", keys.get("bounds", Parameter.bounds), precision)
-    if "spread" in keys and "guess" not in keys:
-        raise EstigenError(f"{path}.spread says how far the guess may be off, so it needs a guess")
-    if not low <= keys.get("guess", low) <= high:
-        raise EstigenError(f"{path}.guess is {keys['guess']:g}, outside its bounds {low:g} to {high:g}")
-    return replace(Parameter(**keys), bounds=(low, high))
 
 
 def _shortest_memory(

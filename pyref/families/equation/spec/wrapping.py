@@ -13,9 +13,9 @@ import numpy as np
 
 from pyref.errors import EstigenError
 from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, children, text
-from pyref.families.equation.spec.model import Signal
 from pyref.families.equation.spec.rows import Rows
 from pyref.precision import Precision
+from pyref.spec.entries import Signal
 
 _TURN_SLACK = 0.005  # of a turn, for a factor such as 0.01745 in place of pi/180
 _PERIOD_SLACK = 0.003  # share of a period that is not whole, such as 6.28 in place of 2 pi

@@ -9,7 +9,7 @@ import pytest
 import pyref
 from codegen.cli.new import presets
 from pyref.expressions.tree import text
-from pyref.families.equation.spec.delays import open_delays, with_delays
+from pyref.spec.equations import open_delays, with_delays
 from tests.equation_plants import spec_of
 from tests.equation_specs import TABLES
 from tests.support import estigen
