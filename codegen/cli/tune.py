@@ -12,13 +12,11 @@ examples:
 import argparse
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 from codegen.cli.log_options import add_log_arguments, check_outputs, column_flags, log_request
 from codegen.cli.outcome import Outcome
 from codegen.cli.spec_options import add_spec_arguments, given_keys
-from codegen.emit import stamp
-from codegen.emit.files import replacing
+from codegen.cli.spec_output import add_output_arguments, check_replaceable, deliver
 from codegen.study.families import study_for
 from codegen.study.tune.job import Job
 from pyref import EstigenError
@@ -29,10 +27,7 @@ _MAX_ORDER, _MAX_DELAY = 12, 1000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec_arguments(parser)
     search = parser.add_argument_group("search")
-    search.add_argument(
-        "-o", "--output", type=Path, metavar="SPEC", help="write the spec (default: print it)"
-    )
-    search.add_argument("--force", action="store_true", help="also replace a tuned spec that was edited")
+    add_output_arguments(search)
     search.add_argument("--test-log", metavar="FILE", help="a second log, on which the result is only tested")
     search.add_argument("--max-order", type=int, default=4, metavar="N", help="of A and of B (default: 4)")
     search.add_argument(
@@ -50,30 +45,13 @@ def execute(args: argparse.Namespace) -> Outcome:
             f"--max-order runs from 1 to {_MAX_ORDER}, and --max-delay from 0 to {_MAX_DELAY}."
         )
     check_outputs({"-o": args.output} if args.output else {}, [args.log, args.test_log, args.spec])
-    if args.output:
-        _check_replaceable(args.output, args.force)
+    check_replaceable(args)
     given, log = given_keys(args), log_request(args)
     test_log = replace(log, path=args.test_log) if args.test_log else None
     job = Job(given, column_flags(args), log, test_log, args.max_order, args.max_delay, not args.output)
     tuned = study_for(given).tune(job)
     for warning in tuned.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    if args.output:
-        _check_replaceable(args.output, args.force)  # again, as the search took a while
-        with replacing(args.output) as draft:
-            draft.write_bytes(stamp.sealed(f"{tuned.toml}\n# Yours to edit. {stamp.STAMP}\n".encode()))
-    data = {
-        "warnings": tuned.log_warnings + tuned.warnings,
-        "files": [str(args.output)] if args.output else [],
-    }
-    return Outcome(
-        tuned.text + (f"\nwrote {args.output}" if args.output else f"\n\n{tuned.toml}"), tuned.facts | data
-    )
-
-
-def _check_replaceable(path: Path, force: bool) -> None:
-    try:
-        old = path.read_bytes() if path.is_file() else b""
-    except OSError as error:
-        raise EstigenError(f"cannot read {path}: {error.strerror}; nothing was written.") from None
-    stamp.check_replaceable(path, old or None, force, "-o")  # an empty file holds nothing to lose
+    files = [str(args.output)] if args.output else []
+    data = {"warnings": tuned.log_warnings + tuned.warnings, "files": files}
+    return Outcome(tuned.text + deliver(args, tuned.revision), tuned.facts | data)

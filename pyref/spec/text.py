@@ -17,6 +17,10 @@ _NOT_AT_TOP = r"[^\x00-\x7f]|[()*/^%]"  # a description is free text, and holds 
 
 
 def read_spec_file(path: Path) -> dict[str, Any]:
+    return parse_toml(read_spec_text(path), str(path))
+
+
+def read_spec_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -24,7 +28,7 @@ def read_spec_file(path: Path) -> dict[str, Any]:
         raise EstigenError(f"cannot read the spec {path}: {error.strerror}") from None
     if len(data) > _MAX_BYTES:
         raise EstigenError(f"{path} is over 1 MiB, so it is not a spec")
-    return parse_toml(_decode(data, path), str(path))
+    return _decode(data, path)
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:

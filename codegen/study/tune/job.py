@@ -10,6 +10,7 @@ import numpy as np
 from codegen.study.logs.request import Request
 from codegen.study.logs.samples import Samples
 from codegen.study.logs.selection import ColumnFlags
+from codegen.study.spec_text import Revision
 from pyref import EstigenError
 from pyref.families import USUAL
 from pyref.precision import PRECISIONS, Array
@@ -32,7 +33,7 @@ class Job:
 class Tuned:
     text: str
     facts: dict[str, Any]  # for --json
-    toml: str
+    revision: Revision
     warnings: list[str]
     log_warnings: list[str]  # which the reader has printed already
 

@@ -14,8 +14,8 @@ from codegen.study.logs.samples import Samples
 from codegen.study.logs.selection import Selection
 from codegen.study.report import summary
 from codegen.study.report.tally import summary_of
+from codegen.study.spec_text import Revision, with_identity
 from codegen.study.tune.job import Job, Tuned, check_length, last_rows, with_sample_time
-from codegen.study.tune.spec_text import commented
 from codegen.study.verdict.finding import span, wrong_sample_time
 from pyref import EstigenError
 from pyref.families.equation.spec.model import EquationSpec
@@ -66,8 +66,8 @@ def _present(
         "test": tested and {key: tested[key] for key in ("quantities", "prediction_fit")},
     }
     text = "\n".join([*lines, f"Verdict: {facts['verdict']['text']}"])
-    toml = commented(spec, completion.tables, heading, remarks)
-    return Tuned(text, data, toml, warnings, samples.log.warnings)
+    revision = Revision(with_identity(spec, completion.tables), heading, remarks)
+    return Tuned(text, data, revision, warnings, samples.log.warnings)
 
 
 def _run(spec: EquationSpec, signals: Array) -> dict[str, Any]:

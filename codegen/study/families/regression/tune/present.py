@@ -56,7 +56,7 @@ def tune(job: Job, choices_type: type[Choices]) -> Tuned:
     }
     warnings = ([mistimed.warning] if mistimed else []) + proposal.warnings
     text = "\n".join(_table(proposal) + ([] if job.prints_spec else [notes[1], *notes[3:]]))
-    return Tuned(text, data, proposals.as_toml(proposal, choices, notes), warnings, samples.log.warnings)
+    return Tuned(text, data, proposals.revision(proposal, choices, notes), warnings, samples.log.warnings)
 
 
 def _load(samples: Samples) -> Signals:

@@ -19,7 +19,7 @@ from codegen.study.families.regression.tune.trials import Trial
 from codegen.study.fitting.score import fit
 from codegen.study.fitting.series import with_wake
 from codegen.study.report.tally import summary_of
-from codegen.study.tune.spec_text import commented
+from codegen.study.spec_text import Revision, with_identity
 from pyref.errors import EstigenError
 from pyref.families import USUAL
 from pyref.families.regression import analysis
@@ -164,7 +164,7 @@ def _warm_start(choices: Choices, trial: Trial) -> Tables:
     return tables
 
 
-def as_toml(proposal: Proposal, choices: Choices, notes: Sequence[str]) -> str:
+def revision(proposal: Proposal, choices: Choices, notes: Sequence[str]) -> Revision:
     """The spec, under comments that say where it came from and how far to trust it."""
     spec = proposal.spec
     lines = [*notes, "", *analysis.equation(spec, proposal.theta)]
@@ -180,4 +180,4 @@ def as_toml(proposal: Proposal, choices: Choices, notes: Sequence[str]) -> str:
         for section in ("", "model", "estimator", "guards", "code")
         for key in (proposal.tables.get(section, {}) if section else proposal.tables)
     }
-    return commented(spec, proposal.tables, lines, by_place)
+    return Revision(with_identity(spec, proposal.tables), lines, by_place)
