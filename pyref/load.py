@@ -11,6 +11,7 @@ from pyref.core.spec import Spec
 from pyref.errors import EstigenError, suggest
 from pyref.families import NOTATIONS, family_with, notation_of
 from pyref.precision import PRECISIONS, Precision
+from pyref.spec.definitions import MOST_POINTS, check_tables, check_terms, load_definitions
 from pyref.spec.key import SPEC_VERSION
 from pyref.spec.names import check_name
 from pyref.spec.outputs import load_constants, load_outputs
@@ -21,6 +22,10 @@ from pyref.spec.user_names import check_user_names
 SpecSource: TypeAlias = Spec | Mapping[str, Any] | str | PathLike[str]
 NAMED_TABLES = {name: table for each in NOTATIONS.values() for name, table in each.named_tables.items()} | {
     "constants": NamedTable("numbers for expressions to use, such as radius = 0.3"),
+    "tables": NamedTable(
+        f'curves of up to {MOST_POINTS} points, such as ocv = "ocv.csv" or {{ x = [0, 1], y = [3, 4] }}'
+    ),
+    "terms": NamedTable('named parts of expressions, such as drop = "R0*amps"'),
     "outputs": NamedTable(
         'quantities to read, such as tau = { value = "-sample_time/log(-a1)", unit = "s" }'
     ),
@@ -43,6 +48,8 @@ def load_spec(source: SpecSource) -> Spec:
     check_name(top["name"])
 
     constants = load_constants(tables["constants"])
+    definitions = load_definitions(tables)
+    check_tables(definitions, precision)
     model, filters, kind = notation.read(tables, constants, top["sample_time"], precision)
     tables["estimator"]["kind"] = kind
     known = {"n": model.n, "model": model.kind, "precision": precision.name}
@@ -73,8 +80,12 @@ def load_spec(source: SpecSource) -> Spec:
         family_with(notation.kinds[kind]),
         notation.kinds[kind].compose,
         frozenset(_idle_keys(notation, values, known, precision)),
+        definitions=definitions,
     )
-    _ = spec.quantities  # this composes the pipeline, which checks that the keys make sense together
+    # This composes the pipeline, which checks that the keys make sense together.
+    quantities = [quantity.name for quantity in spec.quantities]
+    declared = [name for section in NAMED_TABLES.keys() - {"tables"} for name in tables[section]]
+    check_terms(definitions, sorted({*declared, *model.parameter_names, *quantities, "sample_time"}))
     return spec
 
 

@@ -55,6 +55,22 @@ TABLES = {
         memory=2,
         bandwidth=8,
     ),
+    "tables": spec_of(
+        "y = a*even(x) + drive + c*ddt(uneven(x)) + if(x > 0.1 and log(x) < 0, d*sqrt(x), d*line(u))",
+        "y x u",
+        "a b c d",
+        0.01,
+        bandwidth=8,
+    )
+    | {
+        "tables": {
+            "even": {"x": [k / 10 - 1 for k in range(31)], "y": [(k - 9) ** 2 / 100 for k in range(31)]},
+            "uneven": {"x": [-1, -0.9, 0, 0.2, 0.3, 1.1, 4], "y": [0, 1, 1.5, 1.5, 2, 2.5, 3]},
+            "line": {"x": [0, 1], "y": [1, 3]},
+        },
+        "terms": {"soft": "tanh(3*delay(u, 2))", "drive": "b*soft*(u > -0.5 or not x < 0)"},
+        "outputs": {"shaped": "if(a > b, uneven(a), tanh(c))"},
+    },
     "mean": spec_of("y = c", "y", "c", bandwidth=False) | {"guards": {"input_limit": 100}},
     "linear-by-rpem": spec_of("y = a*x", "x y", {"a": {"guess": 1}}, bandwidth=0.25)
     | {"estimator": {"kind": "rpem"}},

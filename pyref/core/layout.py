@@ -91,7 +91,8 @@ def _fingerprint(spec: Spec, variant: Sequence[object], fields: Iterable[Field],
 
 def _is_timed(spec: Spec) -> bool:
     """Whether the state, or a quantity, would mean something else at another sample time."""
-    is_named = any("sample_time" in output.value for output in spec.outputs)
+    texts = [*(output.value for output in spec.outputs), *spec.definitions.terms.values()]
+    is_named = any("sample_time" in each for each in texts)
     return spec.pipeline.spec.sample_time is not None and (spec.model.has_dynamics or is_named)
 
 

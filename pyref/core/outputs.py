@@ -21,7 +21,7 @@ def with_outputs(
     given = [*spec.parameter_names, *numbers]
     known = dict.fromkeys([*given, "sample_time", *quantities, *(output.name for output in spec.outputs)])
     for output in spec.outputs:
-        tree = parse(output.value, known, f"outputs.{output.name}")
+        tree = parse(output.value, known, f"outputs.{output.name}", definitions=spec.definitions)
         for node in walk(tree):
             if isinstance(node, Name) and node.name not in (*given, *quantities):
                 if node.name == "sample_time":

@@ -13,8 +13,10 @@ from pyref.core.stage import Needs, Nothing, Stage
 from pyref.expressions.algebra import ONE, derivative
 from pyref.expressions.choices import SHIFT, Choice, choices, movement
 from pyref.expressions.evaluate import evaluate
+from pyref.expressions.functions import TANH_IS_ONE
 from pyref.expressions.quantity import Quantity
 from pyref.expressions.series import Series, series
+from pyref.expressions.table import segments
 from pyref.expressions.tree import Name, Node, has_vertical, names
 from pyref.precision import Real, Vector
 
@@ -85,6 +87,11 @@ class Quantities(Stage[Nothing, Nothing]):
                 yield NamedNumber(f"{name}_{index}", part, f"part {index} of {whole}")
         for bits in numbers.doublings:
             yield NamedNumber(f"TWO_TO_{bits}", 2.0**bits, f"2^{bits}")
+        yield NamedNumber("TANH_IS_ONE", TANH_IS_ONE, "from here on, tanh rounds to 1")
+        for table in self.spec.definitions.tables.values():
+            for column, values in vars(segments(table, self.spec.format)).items():
+                doc = f"{column} at the start of each line of {table.name}"
+                yield NamedNumber(table.constant(column), tuple(values.tolist()), doc)
 
     @cached_property
     def judge(self) -> Judge | None:

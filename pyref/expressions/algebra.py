@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pyref.expressions.series import series
 from pyref.expressions.tree import (
     Binary,
     Call,
+    Lookup,
     Name,
     Negate,
     Node,
@@ -18,6 +20,7 @@ from pyref.expressions.tree import (
     Signal,
     Vertical,
     children,
+    is_condition,
     names,
     walk,
     with_children,
@@ -43,6 +46,10 @@ def fold(tree: Node, constants: Mapping[str, float], precision: Precision) -> No
 def _folded(node: Node, constants: Mapping[str, float]) -> Node:
     if isinstance(node, Name) and node.name in constants:
         return Number(float(constants[node.name]) + 0.0, place=node.place)
+    if isinstance(node, Call) and node.function == "if":
+        condition, first, second = node.arguments
+        if not names(condition) - constants.keys():  # the other branch need have no value
+            return _folded(second if _folded(condition, constants) == ZERO else first, constants)
     node = with_children(node, lambda child: _folded(child, constants))
     if isinstance(node, Binary) and node.operator == "/" and node.right == ZERO:
         raise node.right.error("this divisor is 0")
@@ -121,6 +128,10 @@ def power(base: Node, exponent: int) -> Node:
     return {0: ONE, 1: base}.get(exponent, Power(base, exponent))
 
 
+def either(condition: Node, first: Node, second: Node) -> Node:
+    return first if first == second else Call("if", (condition, first, second))
+
+
 @dataclass(frozen=True)
 class Linear:
     """The rest, plus each parameter times its coefficient. One that cancels out has the coefficient 0."""
@@ -154,17 +165,21 @@ def linear_terms(tree: Node, parameters: Collection[str]) -> Linear | None:
             return right.mapped(lambda term: multiply(factor, term))
         case Binary(sign, _, factor), [Linear() as left, Linear() as right] if not right.coefficients:
             return left.mapped(lambda term: (multiply if sign == "*" else divide)(term, factor))
+        case Call("if", (condition, _, _)), [Linear() as test, Linear() as first, Linear() as second]:
+            return None if test.coefficients else first.joined(second, partial(either, condition))
     return None
 
 
 def derivative(tree: Node, name: str, steepest: float = 0.0) -> Node:
-    """At a corner of abs, min or max it is the mean of the slopes on either side.
+    """At a corner of abs, min or max it is the mean of the slopes on either side. A jump has no slope.
 
     Where sqrt or atan2 has a value but is vertical, its slope has the size `steepest`. A fit needs 0 there,
     as one row would otherwise outweigh all others.
     """
     if isinstance(tree, Name | Number):
         return ONE if tree == Name(name) else ZERO
+    if is_condition(tree):
+        return ZERO
     slopes = [derivative(child, name, steepest) for child in children(tree)]
     if all(slope == ZERO for slope in slopes):
         return ZERO
@@ -179,6 +194,8 @@ def derivative(tree: Node, name: str, steepest: float = 0.0) -> Node:
             return divide(subtract(slopes[0], multiply(tree, slopes[1])), bottom, tree.vertical)
         case Power(base, exponent):
             return multiply(multiply(Number(float(exponent)), power(base, exponent - 1)), slopes[0])
+        case Lookup(table, operand, is_slope):
+            return ZERO if is_slope else multiply(Lookup(table, operand, slope=True), slopes[0])
         case Call():
             return _chain_rule(tree, slopes, Vertical(tree, steepest))
     raise tree.error(f"{name} cannot be estimated inside this")
@@ -210,6 +227,10 @@ def _chain_rule(call: Call, slopes: list[Node], vertical: Vertical) -> Node:
             return divide(turn, add(power(x, 2), power(y, 2)), vertical)
         case "min" | "max", _:
             return add(*map(multiply, shares(call), slopes))
+        case "tanh", _:
+            return multiply(subtract(ONE, power(call, 2)), slopes[0])
+        case "if", (condition, _, _):
+            return either(condition, *slopes[1:])
         case "sign", _:
             return ZERO
     raise call.error(f"{call.function} has no derivative, so it cannot hold a parameter or stand in ddt")

@@ -3,8 +3,19 @@
 from dataclasses import dataclass
 from functools import reduce
 
-from pyref.expressions.algebra import ONE, ZERO, add, multiply, shares, subtract
-from pyref.expressions.tree import Binary, Call, Name, Node, children, names, substitute, walk
+from pyref.expressions.algebra import ONE, ZERO, add, either, multiply, shares, subtract
+from pyref.expressions.tree import (
+    COMPARISONS,
+    Binary,
+    Call,
+    Name,
+    Node,
+    children,
+    is_condition,
+    names,
+    substitute,
+    walk,
+)
 
 SHIFT = "the shift"  # no user's name has a space
 
@@ -12,16 +23,16 @@ SHIFT = "the shift"  # no user's name has a space
 @dataclass(frozen=True)
 class Choice:
     margin: Node  # its sign decides
-    crossed: Node | None  # the whole formula, if the other branch won by SHIFT. None for a sign, which jumps
+    crossed: Node | None  # the whole formula, if the other branch won by SHIFT. None where it jumps
 
 
 def choices(formula: Node) -> list[Choice]:
-    """Each min, max, abs and sign that could go either way."""
+    """Each min, max, abs, sign and comparison that could go either way."""
     found = []
     for call in dict.fromkeys(filter(_chooses, walk(formula))):
         assert isinstance(call, Call)
         moved = Binary("-" if call.function == "min" else "+", call, Name(SHIFT))
-        crossed = None if call.function == "sign" else substitute(formula, {call: moved})
+        crossed = None if call.function in ("sign", *COMPARISONS) else substitute(formula, {call: moved})
         found.append(Choice(reduce(subtract, call.arguments), crossed))
     return [choice for choice in found if names(choice.margin)]
 
@@ -35,8 +46,10 @@ def movement(formula: Node) -> Node:
         return ONE if names(formula) else ZERO
     parts = [movement(child) for child in children(formula)]
     match formula:
-        case Call("sign"):
+        case Call(function) if function == "sign" or is_condition(formula):
             return ZERO
+        case Call("if", (condition, _, _)):
+            return either(condition, *parts[1:])
         case Call("min" | "max"):
             parts = [*map(multiply, shares(formula), parts)]
         case Binary("*" | "/", left, right) if ZERO not in parts and parts != [ONE, ONE]:
@@ -45,7 +58,7 @@ def movement(formula: Node) -> Node:
 
 
 def _chooses(node: Node) -> bool:
-    return isinstance(node, Call) and node.function in ("min", "max", "abs", "sign")
+    return isinstance(node, Call) and node.function in ("min", "max", "abs", "sign", *COMPARISONS)
 
 
 def _counts_beside(factor: Node, other: Node) -> Node:

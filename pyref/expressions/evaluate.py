@@ -7,7 +7,8 @@ import numpy as np
 
 from pyref.expressions import functions
 from pyref.expressions.series import series
-from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, Vertical
+from pyref.expressions.table import segments
+from pyref.expressions.tree import Binary, Call, Lookup, Name, Negate, Node, Number, Power, Vertical
 from pyref.precision import Precision, Real, Vector
 
 ARITHMETIC: dict[str, Callable[[Real, Real], Real]] = {
@@ -15,6 +16,12 @@ ARITHMETIC: dict[str, Callable[[Real, Real], Real]] = {
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
+}
+ORDER: dict[str, Callable[[Real, Real], Real]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
 }
 
 
@@ -34,7 +41,7 @@ def evaluate(trees: Iterable[Node], values: Mapping[str, Real], precision: Preci
 class _Evaluation:
     def __init__(self, values: Mapping[str, Real], precision: Precision) -> None:
         self._values, self._real, self._series = values, precision.dtype.type, series(precision)
-        self._largest = self._series.largest
+        self._largest, self._precision = self._series.largest, precision
 
     def value(self, node: Node) -> Real:
         match node:
@@ -53,6 +60,15 @@ class _Evaluation:
             case Power(base, exponent):
                 power = self._power(self.value(base), abs(exponent))
                 return self._quotient(self._real(1), power) if exponent < 0 else power
+            case Lookup():
+                return self._looked_up(node)
+            # What is not chosen need not be defined, as in if(x > 0, log(x), 0).
+            case Call("if", (condition, first, second)):
+                return self.value(first if self.value(condition) else second)
+            case Call("and", (first, second)):
+                return self.value(first) and self.value(second)
+            case Call("or", (first, second)):
+                return self.value(first) or self.value(second)
             case Call(function, (argument,)):
                 return self._of_one(function, self.value(argument))
             case Call(function, (first, second)):
@@ -63,6 +79,15 @@ class _Evaluation:
         if not abs(value) <= self._largest:
             raise _UndefinedError
         return value
+
+    def _looked_up(self, node: Lookup) -> Real:
+        lines, x = segments(node.table, self._precision), self.value(node.operand)
+        at = lines.index(x)
+        return (
+            lines.slope[at]
+            if node.slope
+            else self._fitting(lines.y[at] + lines.slope[at] * (x - lines.x[at]))
+        )
 
     def _quotient(self, top: Real, bottom: Real) -> Real:
         if not abs(top) < abs(bottom) * self._largest:
@@ -91,6 +116,10 @@ class _Evaluation:
                 return abs(x)
             case "sign":
                 return self._real(int(x > 0) - int(x < 0))
+            case "not":
+                return self._real(not x)
+            case "tanh":
+                return functions.tanh(x, numbers)
             case "sqrt" if x >= 0:
                 return np.sqrt(abs(x))
             case "exp" if x <= numbers.exp_range[1]:
@@ -105,6 +134,8 @@ class _Evaluation:
 
     def _of_two(self, function: str, first: Real, second: Real) -> Real:
         match function:
+            case _ if function in ORDER:
+                return self._real(ORDER[function](first, second))
             case "min":
                 return min(first, second)
             case "max":

@@ -1,4 +1,4 @@
-"""exp, log, sin, cos and atan2 from + - * / alone, so that every target gets the same bits.
+"""exp, log, sin, cos, tanh and atan2 from + - * / alone, so that every target gets the same bits.
 
 The arguments are numpy scalars inside the domains that `evaluate` checks.
 """
@@ -10,6 +10,7 @@ from pyref.expressions.series import Series
 from pyref.precision import Real
 
 _ROOT_HALF = math.sqrt(0.5)
+TANH_IS_ONE = 20.0  # from here on, in any precision
 
 
 def exp(x: Real, series: Series) -> Real:
@@ -21,6 +22,15 @@ def exp(x: Real, series: Series) -> Real:
     near_one = 1 + (r + (r * r) * _polynomial(series.exp, r))
     scale = type(x)(2.0 ** abs(int(k)))
     return near_one / scale if k < 0 else near_one * scale
+
+
+def tanh(x: Real, series: Series) -> Real:
+    """From exp(2x) - 1, which has its own series near 0, where the difference would lose digits."""
+    twice = 2 * min(abs(x), type(x)(TANH_IS_ONE))
+    is_small = twice < series.ln2[0] / 2
+    excess = twice + (twice * twice) * _polynomial(series.exp, twice) if is_small else exp(twice, series) - 1
+    size = excess / (excess + 2)
+    return -size if x < 0 else size
 
 
 def log(x: Real, series: Series) -> Real:

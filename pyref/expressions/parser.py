@@ -1,22 +1,39 @@
-"""From text to a tree. Python's parser finds the structure, and only arithmetic is let through."""
+"""From text to a tree. Python's parser finds the structure, and only arithmetic and logic are let through."""
 
 import ast
 import math
 import re
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import pairwise
 
 from pyref.errors import EstigenError, suggest
-from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Place, Power, Signal
+from pyref.expressions.table import Table
+from pyref.expressions.tree import (
+    Binary,
+    Call,
+    Lookup,
+    Name,
+    Negate,
+    Node,
+    Number,
+    Place,
+    Power,
+    Signal,
+    exceeds,
+    is_condition,
+)
 
 LONGEST = 1000  # characters
 DEEPEST = 50  # operations, each on the result of the last; a sum is as deep as it has terms
 HIGHEST_POWER = 16
+_MOST_PARTS = 1000  # of an expression, with its terms written out
 
 # How each is written, which also tells the number of its arguments.
 FUNCTIONS = {
-    **{name: f"{name}(x)" for name in ("abs", "sign", "sqrt", "exp", "log", "sin", "cos")},
-    **{"min": "min(x, y)", "max": "max(x, y)", "atan2": "atan2(y, x)"},
+    **{name: f"{name}(x)" for name in ("abs", "sign", "sqrt", "exp", "log", "sin", "cos", "tanh")},
+    **{"min": "min(x, y)", "max": "max(x, y)", "atan2": "atan2(y, x)", "if": "if(condition, a, b)"},
 }
 SIGNAL_OPERATORS = {
     "ddt": "ddt(x)",
@@ -28,7 +45,6 @@ _OTHER_SPELLINGS = {
     "ln": "log(x)",
     "log10": "log(x)/log(10)",
     "tan": "sin(x)/cos(x)",
-    "tanh": "1 - 2/(exp(2*x) + 1)",
     "atan": "atan2(x, 1)",
     "asin": "atan2(x, sqrt(1 - x^2))",
     "acos": "atan2(sqrt(1 - x^2), x)",
@@ -36,41 +52,101 @@ _OTHER_SPELLINGS = {
     "diff": "ddt(x)",
     "der": "ddt(x)",
 }
+_INSTEAD_OF_A_SIGN = {
+    "&": "Write 'and'",
+    "|": "Write 'or'",
+    "!": "Write 'not', and compare with < <= > >=",
+    "=": "Compare with < <= > >=, as measured numbers are seldom equal",
+}
 _TOKEN = re.compile(
-    r"(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?)|(?P<name>[A-Za-z_][A-Za-z0-9_]*)"
-    r"|(?P<sign>\*\*|[-+*/^(),])|\S"
+    r"(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?)"
+    r"|(?P<sign>\*\*|[<>]=?|[-+*/^(),]|(and|or|not)\b)|(?P<name>[A-Za-z_][A-Za-z0-9_]*)|\S"
 )
 _OPERATORS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
+_LOGIC: dict[type, str] = {
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.And: "and",
+    ast.Or: "or",
+}
 _CELL = 4  # columns that each token takes in the text that Python sees
 
 
-def parse(source: str, known: Collection[str], where: str, signals: bool = False) -> Node:
+@dataclass(frozen=True)
+class Definitions:
+    """A spec's tables, and the text of its terms, each of which may use those before it."""
+
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    terms: Mapping[str, str] = field(default_factory=dict)
+
+
+_NONE = Definitions()
+
+
+def parse(
+    source: str, known: Collection[str], where: str, signals: bool = False, definitions: Definitions = _NONE
+) -> Node:
     """`known` are the names that it may use, beside pi. `signals` allows ddt, delay, lag and integral."""
-    _check_length(source, where)
-    return _Parser(Place(where, source, 0, len(source)), known, signals).tree()
+    return _Parser(_whole(source, where), _Scope(known, signals, definitions)).tree()
 
 
-def parse_equation(source: str, known: Collection[str], where: str) -> tuple[Node, Node]:
+def parse_condition(
+    source: str,
+    known: Collection[str],
+    where: str,
+    definitions: Definitions = _NONE,
+    flags: Collection[str] = (),
+) -> Node:
+    """`flags` are names that are conditions by themselves."""
+    parser = _Parser(_whole(source, where), _Scope([*known, *flags], False, definitions, flags))
+    return parser.condition(parser.tree())
+
+
+def parse_equation(
+    source: str, known: Collection[str], where: str, definitions: Definitions = _NONE
+) -> tuple[Node, Node]:
     """The left side and the right."""
-    _check_length(source, where)
-    signs = [match.start() for match in re.finditer("=", source)]
+    whole, scope = _whole(source, where), _Scope(known, True, definitions)
+    signs = [match.start() for match in re.finditer("(?<![<>])=", source)]
     if len(signs) != 1:
         at = signs[1] if signs else len(source)
-        raise Place(where, source, at, at + 1).error("an equation has one '=', between its two sides")
-    left, right = Place(where, source, 0, signs[0]), Place(where, source, signs[0] + 1, len(source))
-    return _Parser(left, known, True).tree(), _Parser(right, known, True).tree()
+        hint = ". Compare with < <= > >=" * ("==" in source or "!=" in source)
+        raise Place(where, source, at, at + 1).error(f"an equation has one '=', between its two sides{hint}")
+    left, right = replace(whole, end=signs[0]), replace(whole, start=signs[0] + 1)
+    return _Parser(left, scope).tree(), _Parser(right, scope).tree()
 
 
-def _check_length(source: str, where: str) -> None:
+def _whole(source: str, where: str) -> Place:
     if len(source) > LONGEST:
         raise EstigenError(f"{where} has {len(source)} characters; the most is {LONGEST}")
+    return Place(where, source, 0, len(source))
+
+
+@dataclass(frozen=True)
+class _Scope:
+    known: Collection[str]
+    signals: bool
+    definitions: Definitions
+    flags: Collection[str] = ()
+    parsed: dict[str, Node] = field(default_factory=dict)  # the terms so far
 
 
 class _Parser:
-    def __init__(self, span: Place, known: Collection[str], signals: bool) -> None:
-        self._span, self._known = span, known
-        self._callable = FUNCTIONS | (SIGNAL_OPERATORS if signals else {})
+    def __init__(self, span: Place, scope: _Scope, term: str | None = None) -> None:
+        """`term` is the one that the span defines, if any."""
+        self._span, self._scope, self._known = span, scope, scope.known
+        self._tables, terms = scope.definitions.tables, list(scope.definitions.terms)
+        self._terms = terms[: terms.index(term)] if term else terms
+        self._callable = FUNCTIONS | (SIGNAL_OPERATORS if scope.signals else {})
+        self._callable |= {name: f"{name}(x)" for name in self._tables}
         self._tokens = list(_TOKEN.finditer(span.source, span.start, span.end))
+
+    def condition(self, node: Node) -> Node:
+        if is_condition(node) or (isinstance(node, Name) and node.name in self._scope.flags):
+            return node
+        raise node.error("this is a number, and a condition is needed. Compare it, as in x > 0.5")
 
     def tree(self) -> Node:
         self._check_tokens()
@@ -83,7 +159,12 @@ class _Parser:
             raise self._place(at, at).error("this is not arithmetic") from None
         except (RecursionError, MemoryError):
             raise self._too_deep(self._span) from None
-        return self._node(body, 0)
+        tree = self._node(body, 0)
+        if exceeds(tree, _MOST_PARTS, DEEPEST):
+            raise self._span.error(
+                f"written out, this has over {_MOST_PARTS} parts, or is over {DEEPEST} operations deep"
+            )
+        return tree
 
     def _check_tokens(self) -> None:
         """The common slips, of which Python would say only that the syntax is invalid."""
@@ -92,8 +173,9 @@ class _Parser:
         for at, token in enumerate(self._tokens):
             word, here = token[0], self._place(at, at)
             if token.lastgroup is None:
-                raise here.error(f"{word!r} has no meaning here. Use ASCII names, numbers and + - * / ^ ( )")
-            starts_value = not token["sign"] or word == "("
+                hint = _INSTEAD_OF_A_SIGN.get(word, "Use ASCII names, numbers and + - * / ^ ( )")
+                raise here.error(f"{word!r} has no meaning here. {hint}")
+            starts_value = not token["sign"] or word in ("(", "not")
             if after_value and starts_value and not (word == "(" and self._tokens[at - 1]["name"]):
                 raise here.error("an operator is missing before this. Write a product with '*'")
             if not after_value and not starts_value and word not in "+-":
@@ -137,6 +219,17 @@ class _Parser:
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 sides = self._node(left, depth + 1), self._node(right, depth + 1)
                 return Binary(_OPERATORS[type(operator)], *sides, place=place)
+            case ast.UnaryOp(ast.Not(), operand):
+                return Call("not", (self.condition(self._node(operand, depth + 1)),), place=place)
+            case ast.BoolOp(operator, operands):
+                conditions = [self.condition(self._node(each, depth + 1)) for each in operands]
+                return _joined(_LOGIC[type(operator)], conditions, place)
+            case ast.Compare(first, operators, others):
+                pairs = pairwise(self._node(each, depth + 1) for each in (first, *others))
+                links = zip(operators, pairs, strict=True)
+                return _joined(
+                    "and", [Call(_LOGIC[type(op)], pair, place=place) for op, pair in links], place
+                )
             case ast.Call(ast.Name() as function, arguments, []):
                 name = self._function(function)
                 return self._call(name, [self._node(argument, depth + 1) for argument in arguments], place)
@@ -148,13 +241,25 @@ class _Parser:
             if math.isinf(float(word)):
                 raise place.error("this number is too large")
             return Number(float(word), place=place)
+        if word in self._scope.definitions.terms:
+            return self._term(word, place)
         if word in self._known:
             return Name(word, place=place)
         if word == "pi":
             return Number(math.pi, place=place)
         if word in self._callable:
             raise place.error(f"{word} is a function. Write {self._callable[word]}")
-        raise place.error(f"unknown name {word!r}. {_nearest(word, [*self._known, 'pi'])}")
+        raise place.error(f"unknown name {word!r}. {_nearest(word, [*self._known, *self._terms, 'pi'])}")
+
+    def _term(self, name: str, place: Place) -> Node:
+        if name not in self._terms:
+            raise place.error(f"a term can use only the terms above it, and {name} is not")
+        scope = self._scope
+        if name not in scope.parsed:
+            scope.parsed[name] = _Parser(
+                _whole(scope.definitions.terms[name], f"terms.{name}"), scope, name
+            ).tree()
+        return scope.parsed[name]
 
     def _exponent(self, node: ast.expr, depth: int) -> int:
         match self._node(node, depth):
@@ -173,7 +278,7 @@ class _Parser:
             return name
         if name in SIGNAL_OPERATORS:
             raise place.error(f"{name} works on signals, so only an equation can use it")
-        if name in self._known or name == "pi":
+        if name in self._known or name in self._terms or name == "pi":
             raise place.error(f"{name} is not a function. Write a product with '*'")
         hint = (
             f"Write {_OTHER_SPELLINGS[name]}" if name in _OTHER_SPELLINGS else suggest(name, self._callable)
@@ -187,7 +292,15 @@ class _Parser:
             raise place.error(f"{name} is written {usage}")
         if name in SIGNAL_OPERATORS:
             return Signal(name, *arguments, place=place)
+        if name in self._tables:
+            return Lookup(self._tables[name], arguments[0], place=place)
+        if name == "if":
+            self.condition(arguments[0])
         return Call(name, tuple(arguments), place=place)
+
+
+def _joined(connective: str, conditions: list[Node], place: Place) -> Node:
+    return reduce(lambda left, right: Call(connective, (left, right), place=place), conditions)
 
 
 def _nearest(word: str, known: list[str]) -> str:

@@ -1,11 +1,14 @@
 """The one tree that serves the oracle, the templates, term collection and gradients."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from pyref.errors import EstigenError
+from pyref.expressions.table import Table
 
+# A condition is a call of one of these. Its value is 1 if it holds, and otherwise 0.
+COMPARISONS, CONNECTIVES = ("<", "<=", ">", ">="), ("or", "and", "not")
 _SHOWN = 40  # characters on either side of the start of a fault
 
 
@@ -82,6 +85,15 @@ class Call(Node):
 
 
 @dataclass(frozen=True)
+class Lookup(Node):
+    """A table's value at the operand, or its slope there."""
+
+    table: Table
+    operand: Node
+    slope: bool = False
+
+
+@dataclass(frozen=True)
 class Signal(Node):
     """An operator with a memory, which a stage computes: ddt, delay, lag or integral."""
 
@@ -92,7 +104,7 @@ class Signal(Node):
 
 def children(node: Node) -> tuple[Node, ...]:
     match node:
-        case Negate(operand) | Power(operand) | Signal(_, operand, None):
+        case Negate(operand) | Power(operand) | Lookup(_, operand) | Signal(_, operand, None):
             return (operand,)
         case Binary(_, left, right) | Signal(_, left, Node() as right):
             return left, right
@@ -114,7 +126,7 @@ def exceeds(tree: Node, most_parts: int, deepest: int) -> bool:
 
 def with_children(node: Node, change: Callable[[Node], Node]) -> Node:
     match node:
-        case Negate():
+        case Negate() | Lookup():
             return replace(node, operand=change(node.operand))
         case Binary():
             return replace(node, left=change(node.left), right=change(node.right))
@@ -140,6 +152,16 @@ def names(tree: Node) -> set[str]:
     return {node.name for node in walk(tree) if isinstance(node, Name)}
 
 
+def is_condition(node: Node) -> bool:
+    return isinstance(node, Call) and node.function in (*COMPARISONS, *CONNECTIVES)
+
+
+def tables_in(trees: Iterable[Node]) -> list[Table]:
+    return list(
+        dict.fromkeys(node.table for tree in trees for node in walk(tree) if isinstance(node, Lookup))
+    )
+
+
 def has_vertical(tree: Node) -> bool:
     return any(isinstance(node, Binary) and node.vertical for node in walk(tree))
 
@@ -149,7 +171,7 @@ def substitute(tree: Node, changes: Mapping[Node, Node]) -> Node:
     return changes.get(tree) or with_children(tree, lambda child: substitute(child, changes))
 
 
-_SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
+_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
 
 
 @dataclass(frozen=True)
@@ -165,12 +187,12 @@ _STORED = _Style(" ", "", ", ")  # released images depend on it
 
 def text(tree: Node) -> str:
     """What parses back to the same order of operations. It cannot end a comment of C or Structured Text."""
-    return _written(tree, _SUM, _READABLE)
+    return _written(tree, _OR, _READABLE)
 
 
 def stored_text(tree: Node) -> str:
     """A spelling that never changes, for an image's layout and for names whose order decides a result."""
-    return _written(tree, _SUM, _STORED)
+    return _written(tree, _OR, _STORED)
 
 
 def _written(node: Node, least: int, style: _Style) -> str:
@@ -190,6 +212,14 @@ def _written(node: Node, least: int, style: _Style) -> str:
             words = gap.join([_written(left, binding, style), operator, _written(right, binding + 1, style)])
         case Power(base, exponent):
             words, binding = f"{_written(base, _ATOM, style)}^{exponent}", _POWER
+        case Call("not", (operand,)):
+            words, binding = f"not {_written(operand, _NOT, style)}", _NOT
+        case Call(operator, (left, right)) if is_condition(node):
+            binding = {"or": _OR, "and": _AND}.get(operator, _COMPARISON)
+            first = _written(left, binding + (binding == _COMPARISON), style)
+            words = f"{first} {operator} {_written(right, binding + 1, style)}"
+        case Lookup(table, operand, slope):
+            words = table.name + "'" * slope + f"({_written(operand, _OR, style)})"
         case Call(function) | Signal(function):
-            words = f"{function}({style.comma.join(_written(each, _SUM, style) for each in children(node))})"
+            words = f"{function}({style.comma.join(_written(each, _OR, style) for each in children(node))})"
     return words if binding >= least else f"({words})"

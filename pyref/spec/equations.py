@@ -1,11 +1,12 @@
 """A spec's raw model.equation, and its delays that are left open, as `delay(u)`, for a log to decide."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyref.errors import EstigenError
 from pyref.expressions.parser import parse_equation
-from pyref.expressions.tree import Signal, text, walk
+from pyref.expressions.tree import Node, Place, Signal, text, walk
+from pyref.spec.definitions import load_definitions
 
 _MOST_OF_ANY_MODEL = 16
 
@@ -32,30 +33,47 @@ def key_of(index: int, count: int) -> str:
     return "model.equation" if count == 1 else f"model.equation {index + 1}"
 
 
+def parsed_equations(tables: Mapping[str, Any]) -> list[tuple[Node, Node]]:
+    """The sides of each, from a spec that may not load yet."""
+    declared = [tables.get(section) for section in ("signals", "states", "parameters", "constants")]
+    known = [str(name) for table in declared if isinstance(table, Mapping) for name in table]
+    equations, definitions = equations_of(tables["model"], _MOST_OF_ANY_MODEL), load_definitions(tables)
+    return [
+        parse_equation(equation, [*known, "sample_time"], key_of(index, len(equations)), definitions)
+        for index, equation in enumerate(equations)
+    ]
+
+
 def open_delays(tables: Mapping[str, Any]) -> list[str]:
     """Each that differs, once."""
-    return list(dict.fromkeys(name for _, _, name in _open(tables)))
+    return list(dict.fromkeys(_open(tables).values()))
 
 
 def with_delays(tables: Mapping[str, Any], samples: Sequence[int]) -> dict[str, Any]:
-    """A copy, with a length for each of `open_delays`. The rest of the equations' text stays as it is."""
-    lengths = dict(zip(open_delays(tables), samples, strict=True))
-    equations = list(equations_of(tables["model"], _MOST_OF_ANY_MODEL))
-    for index, bracket, name in sorted(_open(tables), reverse=True):
-        equations[index] = f"{equations[index][:bracket]}, {lengths[name]}{equations[index][bracket:]}"
-    single = isinstance(tables["model"]["equation"], str)
-    return {**tables, "model": {**tables["model"], "equation": equations[0] if single else equations}}
+    """A copy, with a length for each of `open_delays`. The rest of the text stays as it is."""
+    lengths, places = dict(zip(open_delays(tables), samples, strict=True)), _open(tables)
+
+    def filled(where: str, source: str) -> str:
+        for place in sorted((each for each in places if each.where == where), key=lambda each: -each.end):
+            source = f"{source[: place.end - 1]}, {lengths[places[place]]}{source[place.end - 1 :]}"
+        return source
+
+    written = equations_of(tables["model"], _MOST_OF_ANY_MODEL)
+    equations = [filled(key_of(index, len(written)), each) for index, each in enumerate(written)]
+    model = {
+        **tables["model"],
+        "equation": equations[0] if isinstance(tables["model"]["equation"], str) else equations,
+    }
+    terms = {name: filled(f"terms.{name}", each) for name, each in tables.get("terms", {}).items()}
+    return {**tables, "model": model, **({"terms": terms} if terms else {})}
 
 
-def _open(tables: Mapping[str, Any]) -> Iterator[tuple[int, int, str]]:
-    """The equation, the place of the closing bracket, and the text."""
-    if not is_equation(tables):
-        return
-    declared = [tables.get(section) for section in ("signals", "states", "parameters", "constants")]
-    known = [str(name) for table in declared if isinstance(table, Mapping) for name in table]
-    equations = equations_of(tables["model"], _MOST_OF_ANY_MODEL)
-    for index, equation in enumerate(equations):
-        for side in parse_equation(equation, [*known, "sample_time"], key_of(index, len(equations))):
-            for node in walk(side):
-                if isinstance(node, Signal) and node.operator == "delay" and not node.amount and node.place:
-                    yield index, node.place.end - 1, text(node)
+def _open(tables: Mapping[str, Any]) -> dict[Place, str]:
+    """The text of each, by where it stands in an equation or a term."""
+    sides = [side for each in parsed_equations(tables) for side in each] if is_equation(tables) else []
+    return {
+        node.place: text(node)
+        for side in sides
+        for node in walk(side)
+        if isinstance(node, Signal) and node.operator == "delay" and not node.amount and node.place
+    }

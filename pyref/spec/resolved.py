@@ -1,10 +1,12 @@
 """A checked spec, with every default filled in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from pyref.expressions.parser import Definitions
 from pyref.precision import PRECISIONS, Precision
+from pyref.spec.definitions import written_definitions
 from pyref.spec.key import SPEC_VERSION, Key
 from pyref.spec.model import Model
 from pyref.spec.outputs import Output
@@ -26,6 +28,7 @@ class Resolved:
     code: Mapping[str, Any]
     constants: Mapping[str, float]
     outputs: tuple[Output, ...]
+    definitions: Definitions = field(kw_only=True)
 
     @property
     def kind(self) -> str:
@@ -58,6 +61,11 @@ class Resolved:
             "precision": self.precision,
             "sample_time": self.sample_time,
         }
+        named = {
+            "constants": dict(self.constants),
+            **written_definitions(self.definitions),
+            "outputs": {output.name: output.written for output in self.outputs},
+        }
         return {
             **_compact(top),
             **tables,
@@ -65,8 +73,7 @@ class Resolved:
             "estimator": _compact(self.estimator),
             "guards": _compact(self.guards),
             "code": _compact(self.code),
-            **({"constants": dict(self.constants)} if self.constants else {}),
-            **({"outputs": {output.name: output.written for output in self.outputs}} if self.outputs else {}),
+            **{section: entries for section, entries in named.items() if entries},
         }
 
     def to_toml(self) -> str:

@@ -2,22 +2,29 @@
 
 import codecs
 import re
+import textwrap
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pyref.errors import EstigenError
+from pyref.spec.table_files import read_table_file
 
 _MAX_BYTES = 1 << 20
 # The rest of ASCII is escaped, and a star or slash that would open or close a comment, so that a spec can
 # stand inside a comment of any generated language.
-_PLAIN = r"[A-Za-z0-9 _.,:;=+!#()^%]|(?<!-)-(?!-)|(?<![(/])\*(?![)/])|(?<!/)/(?!/)"
-_NOT_AT_TOP = r"[^\x00-\x7f]|[()*/^%]"  # a description is free text, and holds no formula or unit
+_PLAIN = r"[A-Za-z0-9 _.,:;=+!#()^%]|[<>](?=[ =0-9])|(?<!-)-(?!-)|(?<![(/])\*(?![)/])|(?<!/)/(?!/)"
+_NOT_AT_TOP = r"[^\x00-\x7f]|[()*/^%<>]"  # a description is free text, and holds no formula or unit
 
 
 def read_spec_file(path: Path) -> dict[str, Any]:
-    return parse_toml(read_spec_text(path), str(path))
+    """With the numbers of each table that names a file, which is found from the spec's own folder."""
+    written = parse_toml(read_spec_text(path), str(path))
+    if isinstance(tables := written.get("tables"), dict):
+        files = {name: path.parent / given for name, given in tables.items() if isinstance(given, str)}
+        tables |= {name: read_table_file(f"tables.{name}", file) for name, file in files.items()}
+    return written
 
 
 def read_spec_text(path: Path) -> str:
@@ -63,8 +70,15 @@ def to_toml(tables: Mapping[str, Any]) -> str:
     lines = [f"{key} = {re.sub(_NOT_AT_TOP, _code_of, toml_value(value))}" for key, value in top.items()]
     for name, table in tables.items():
         if isinstance(table, dict):
-            lines += ["", f"[{name}]", *(f"{key} = {toml_value(value)}" for key, value in table.items())]
+            entries = [f"{key} = {toml_value(value)}" for key, value in table.items()]
+            lines += ["", f"[{name}]", *(map(_wrapped, entries) if name == "tables" else entries)]
     return "\n".join(lines) + "\n"
+
+
+def _wrapped(points: str) -> str:
+    """A compiler limits a line's length. TOML lets a line end only inside a list."""
+    breakable = re.sub(r"(?<!\d,) ", "\0", points)
+    return textwrap.fill(breakable, 100, subsequent_indent="    ", break_on_hyphens=False).replace("\0", " ")
 
 
 def toml_value(value: Any) -> str:

@@ -6,10 +6,11 @@ from typing import Any
 
 from codegen.emit.render.constants import constants, digits
 from codegen.emit.render.expressions import Bound, Symbol
-from codegen.emit.render.formulas import formulas, operand
+from codegen.emit.render.formulas import condition, formulas, operand
 from codegen.emit.render.hooks import FamilyMacros, Hooks
 from codegen.emit.render.saved_fields import saved_rows
 from codegen.emit.render.signatures import C_TYPES, signatures
+from codegen.emit.render.tables import search_of
 from codegen.emit.stamp import STAMP
 from pyref.core import image
 from pyref.core.layout import own_layout, released_layout, state_dtype
@@ -71,6 +72,8 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "bound": Bound,
         "operand": operand,
         "formulas": partial(formulas, precision=spec.format),
+        "condition": partial(condition, precision=spec.format),
+        "searches": [search_of(each, spec.format) for each in spec.definitions.tables.values()],
         "inlines_prediction": unrolled and spec.n <= _LONGEST_INLINED,
         "regressor_fits_registers": unrolled and spec.n <= _FITS_REGISTERS,
     }

@@ -6,8 +6,9 @@ Each part carries the interval that it lies in. A check is written only where th
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from codegen.emit.render.constants import digits
 from codegen.emit.render.tidy import words
 from pyref.expressions.evaluate import ARITHMETIC
 from pyref.expressions.series import series
+from pyref.expressions.table import Table, segments
 from pyref.expressions.tree import (
     Binary,
     Call,
+    Lookup,
     Name,
     Negate,
     Node,
@@ -25,13 +28,16 @@ from pyref.expressions.tree import (
     Power,
     Vertical,
     children,
+    is_condition,
     with_children,
 )
 from pyref.precision import Precision
 
 _PART_DECLARATION = re.compile(r"const \w+ (part\d+) =")
+_BRANCHES = re.compile(r"\w+ (part\d+);")
 _LONGEST_PART = 60  # characters, past which a part gets a line of its own
 _LARGEST_ANGLE, _LARGEST_SINE, _LARGEST_LOG = 3.2, 1.01, 750.0  # with room for their rounding
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,16 @@ def formulas(
     return Code("\n".join(_without_unused_parts(writer.lines)), writer.can_fail)
 
 
+def condition(
+    target: str, tree: Node, operands: Mapping[str, Operand], precision: Precision, flag: str = "valid"
+) -> Code:
+    """Assigns a condition to a bool. The first check declares the flag."""
+    writer = _Writer([tree], operands, precision, flag)
+    writer.declared = False
+    holds = writer.truth(tree)
+    return Code("\n".join(_without_unused_parts([*writer.lines, f"{target} = {holds};"])), writer.can_fail)
+
+
 def _with_slopes_as_calls(tree: Node) -> Node:
     """Equal parts are computed once, and a slope's quotient must not pass for a plain one."""
     if isinstance(tree, Binary) and isinstance(tree.vertical, Vertical):
@@ -99,6 +115,8 @@ def _without_unused_parts(lines: list[str]) -> list[str]:
     used: set[str] = set()
     for line in reversed(lines):
         declared = _PART_DECLARATION.match(line)
+        if (chosen := _BRANCHES.match(line)) and chosen[1] not in used:
+            kept.append(f"(void){chosen[1]};")
         if not declared or declared[1] in used:
             kept.append(line)
             used |= words(line)
@@ -115,6 +133,7 @@ class _Writer:
         self._series = series(precision)
         self._type, self._suffix = ("float", "f") if precision.name == "float32" else ("double", "")
         self._parts: dict[Node, Operand] = {}
+        self._lines_of_tables: dict[tuple[Table, Node], str] = {}
         self._variables = 0
         self._uses: Counter[Node] = Counter()
         waiting = list(trees)
@@ -149,11 +168,86 @@ class _Writer:
             case Call("slope", (top, bottom, steepest, call)):
                 self.part(call)  # for the checks that it is defined
                 return self._slope(self.part(top), self.part(bottom), self.part(steepest))
+            case Lookup():
+                return self._looked_up(node)
+            case Call("if", (test, first, second)):
+                return self._chosen(self.truth(test), lambda: self.part(first), lambda: self.part(second))
+            case Call() if is_condition(node):
+                return self._counted(self.truth(node))
             case Call(function, (argument,)):
                 return self._of_one(function, self.part(argument))
             case Call(function, (first, second)):
                 return self._of_two(function, self.part(first), self.part(second))
         raise TypeError(f"a stage must supply the value of {node}")
+
+    def truth(self, node: Node) -> str:
+        """A condition as C."""
+        match node:
+            case Call("not", (inner,)):
+                return f"!({self.truth(inner)})"
+            case Call("and" | "or" as connective, (left, right)):
+                first = self.truth(left)
+                lines, second = self._branch(lambda: self.truth(right))
+                if not lines:
+                    return f"({first}) {'&&' if connective == 'and' else '||'} ({second})"
+                name = self._new_name()
+                block = "\n".join(_without_unused_parts([*lines, f"{name} = {second};"]))
+                undecided = name if connective == "and" else f"!{name}"
+                self.lines.append(f"bool {name} = {first};\nif ({undecided}) {{\n{block}\n}}")
+                return name
+            case Call(sign, (left, right)) if is_condition(node):
+                return f"{self.part(left)} {sign} {self.part(right)}"
+        return f"{self.part(node)} > {self._number(0)}"
+
+    def _counted(self, truth: str) -> Operand:
+        return self._declared(f"({truth}) ? {self._number(1)} : {self._number(0)}", 0.0, 1.0)
+
+    def _chosen(self, truth: str, *branches: Callable[[], Operand]) -> Operand:
+        """Only the branch that is taken is computed, so only its checks count."""
+        (first_lines, first), (second_lines, second) = map(self._branch, branches)
+        low, high = min(first.low, second.low), max(first.high, second.high)
+        if not (first_lines or second_lines):
+            return self._declared(f"({truth}) ? {first} : {second}", low, high)
+        name = self._new_name()
+        taken, other = (
+            "\n".join(_without_unused_parts([*lines, f"{name} = {value.text};"]))
+            for lines, value in ((first_lines, first), (second_lines, second))
+        )
+        self.lines.append(f"{self._type} {name};\nif ({truth}) {{\n{taken}\n}} else {{\n{other}\n}}")
+        return Operand(name, low, high)
+
+    def _branch(self, write: Callable[[], _Result]) -> tuple[list[str], _Result]:
+        """Its statements, whose parts nothing outside it can use."""
+        outer = self.lines, dict(self._parts), dict(self._lines_of_tables)
+        was_declared, self.declared, self.lines = self.declared, True, []
+        result, lines = write(), self.lines
+        self.lines, self._parts, self._lines_of_tables = outer
+        self.declared = was_declared or self.can_fail
+        if self.declared and not was_declared:
+            self.lines.append(f"bool {self._flag} = true;")
+        return lines, result
+
+    def _looked_up(self, node: Lookup) -> Operand:
+        """A value and a slope at one argument share one search."""
+        table, lines = node.table, segments(node.table, self._precision)
+        x = self._parts[node.operand] = self._stored(self.part(node.operand))
+        if (table, node.operand) not in self._lines_of_tables:
+            line = self._lines_of_tables[table, node.operand] = self._new_name()
+            self.lines.append(f"const int {line} = line_of_{table.name}({x.text});")
+
+        def element(column: str) -> Operand:
+            values = getattr(lines, column)
+            low, high = float(values.min()), float(values.max())
+            if low == high:
+                return self._number(low)
+            return Operand(
+                f"{table.constant(column)}[{self._lines_of_tables[table, node.operand]}]", low, high
+            )
+
+        if node.slope:
+            return element("slope")
+        rise = self._arithmetic("*", element("slope"), self._arithmetic("-", x, element("x")))
+        return self._fitting(self._arithmetic("+", element("y"), rise))
 
     def _number(self, value: float) -> Operand:
         rounded = float(self._precision.dtype.type(value))
@@ -161,9 +255,13 @@ class _Writer:
         return Operand(text, rounded, rounded, compound=text.startswith("-"))
 
     def _declared(self, text: str, low: float, high: float) -> Operand:
+        name = self._new_name()
+        self.lines.append(f"const {self._type} {name} = {text};")
+        return Operand(name, low, high)
+
+    def _new_name(self) -> str:
         self._variables += 1
-        self.lines.append(f"const {self._type} part{self._variables} = {text};")
-        return Operand(f"part{self._variables}", low, high)
+        return f"part{self._variables}"
 
     def _stored(self, value: Operand) -> Operand:
         """Fit to be written twice."""
@@ -247,6 +345,8 @@ class _Writer:
             return Operand(f"ABS({x.text})", x.least_size, x.size)
         if function == "sign":
             return Operand(f"sign_of({x.text})", -1.0, 1.0)
+        if function == "tanh":
+            return Operand(f"hyperbolic_tangent({x.text})", -1.0, 1.0)
         highest = self._series.exp_range[1]
         growth = min(1.01 * math.exp(min(max(x.high, 0.0), highest)), self._series.largest)
         angle = "ABS({}) <= LARGEST_ANGLE", x.size <= self._series.angle_limit, -_LARGEST_SINE, _LARGEST_SINE

@@ -7,15 +7,17 @@ equation is then solved for, by Gauss-Newton steps on its harmonics.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 
-from pyref.expressions.tree import Binary, Call, Name, Negate, Node, Number, Power, Vertical, names
+from pyref.expressions.evaluate import ORDER
+from pyref.expressions.table import segments
+from pyref.expressions.tree import Binary, Call, Lookup, Name, Negate, Node, Number, Power, Vertical, names
 from pyref.families.equation.spec.model import EquationModel, EquationSpec, Source
-from pyref.precision import Array
+from pyref.precision import PRECISIONS, Array
 from pyref.spec.entries import Signal
 
 KNOTS = 32  # in a period, which is enough for all its harmonics
@@ -23,10 +25,18 @@ _POINTS = 8 * KNOTS
 _DRIVEN = (1, 2, 3)  # the harmonics of a signal that is not solved for
 _AT_BANDWIDTH = 3  # the harmonic that the filter begins to weaken
 _STEPS, _CHOICES, _SOLVED = 8, 6, 0.02
+
+
+def _counted(test: Callable[..., Any], *sides: Any) -> Any:
+    return 1.0 * test(*sides)
+
+
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide},
     **{"min": np.minimum, "max": np.maximum, "atan2": np.arctan2},
-    **{name: getattr(np, name) for name in ("abs", "sign", "sqrt", "exp", "log", "sin", "cos")},
+    **{name: getattr(np, name) for name in ("abs", "sign", "sqrt", "exp", "log", "sin", "cos", "tanh")},
+    **{sign: partial(_counted, test) for sign, test in ORDER.items()},
+    **{"and": np.minimum, "or": np.maximum, "not": lambda holds: 1 - holds, "if": np.where},
 }
 
 
@@ -71,6 +81,10 @@ def _value(node: Node, values: Mapping[str, Any]) -> Any:
             return np.where(run == 0, 0.0, _value(top, values) / run)
         case Binary(sign, left, right):
             return _FUNCTIONS[sign](_value(left, values), _value(right, values))
+        case Lookup(table, operand, is_slope):
+            lines, x = segments(table, PRECISIONS["float64"]), _value(operand, values)
+            at = lines.index(x)
+            return lines.slope[at] if is_slope else lines.y[at] + lines.slope[at] * (x - lines.x[at])
     assert isinstance(node, Call)
     return _FUNCTIONS[node.function](*(_value(argument, values) for argument in node.arguments))
 

@@ -8,7 +8,7 @@ from pyref.core.arithmetic import dot
 from pyref.core.pipeline import Pipeline
 from pyref.core.sample import NamedSignals
 from pyref.expressions.quantity import Coordinates
-from pyref.expressions.tree import stored_text
+from pyref.expressions.tree import stored_text, tables_in
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.learning import Learning
 from pyref.families.equation.rpem import Rpem
@@ -48,7 +48,8 @@ class EquationPipeline(Pipeline):
         signals = [f"{each.held} {each.wrap}" for each in self.model.signals]
         sources = [f"{source.name} {source.signal}" for source in self.model.sources]
         terms = [stored_text(term) for row in self.model.rows for term in row]
-        self.variant = [*signals, *sources, *terms]
+        tables = tables_in([*self.model.terms, *(source.operand for source in self.model.sources)])
+        self.variant = [*signals, *sources, *terms, *(str(table.checksum) for table in tables)]
         self.stride = self.model.stride
         updates = self.spec.n + int(self.noise.WARM_UP) + self.learning.tail.FIRST_TAIL + 1
         self.samples_to_warm_up = updates * self.stride

@@ -10,11 +10,10 @@ import codegen
 from codegen.study.families.equation.balance import balance, shortest_memory
 from codegen.study.fitting.least_squares import least_squares
 from pyref import Estimator, Status, load_spec
-from pyref.expressions.parser import parse_equation
 from pyref.expressions.tree import Name, Node, Signal, text, with_children
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.precision import Array
-from pyref.spec.equations import equations_of, open_delays
+from pyref.spec.equations import open_delays, parsed_equations
 
 GRID = 64  # delays that are tried before the search closes in on one
 _TIE = 0.05  # a shorter delay wins if its squared error is within this, as under a periodic input
@@ -29,12 +28,9 @@ class DeadTimes:
         self._open = open_delays(given)
         self._names = list(given["signals"])
         self._shifted: dict[tuple[str, tuple[int, ...]], str] = {}  # by signal, and the delays around it
-        known = [*self._names, *given["parameters"], *given.get("constants", {}), "sample_time"]
         self._equations = [
-            " = ".join(
-                text(self._without_delays(side, ())) for side in parse_equation(each, known, "equation")
-            )
-            for each in equations_of(given["model"])
+            " = ".join(text(self._without_delays(side, ())) for side in sides)
+            for sides in parsed_equations(given)
         ]
 
     def search(self, bandwidth: float, longest: int) -> list[int]:
@@ -72,8 +68,11 @@ class DeadTimes:
         return with_children(node, lambda child: self._without_delays(child, around))
 
     def _module(self, bandwidth: float) -> Estimator:
-        tables = {key: value for key, value in self._given.items() if key != "outputs"}
-        tables["model"] = {**tables["model"], "equation": self._equations, "bandwidth": bandwidth or False}
+        tables = {
+            key: value for key, value in self._given.items() if key not in ("outputs", "terms", "alarms")
+        }
+        model = {key: value for key, value in tables["model"].items() if key != "learn_when"}
+        tables["model"] = {**model, "equation": self._equations, "bandwidth": bandwidth or False}
         tables["signals"] = {new: self._given["signals"][old] for (old, _), new in self._shifted.items()}
         return codegen.build(load_spec(tables | {"code": {"unroll": False}}))
 

@@ -15,7 +15,7 @@ from pyref.expressions.algebra import (
     negate,
     subtract,
 )
-from pyref.expressions.parser import parse_equation
+from pyref.expressions.parser import Definitions, parse_equation
 from pyref.expressions.tree import Name, Node, Place, names, walk
 from pyref.families.equation.spec.identifiability import dependent_columns
 from pyref.families.equation.spec.model import Source
@@ -39,12 +39,16 @@ def collect_rows(
     signals: Sequence[Signal],
     parameters: Sequence[str],
     constants: Mapping[str, float],
+    definitions: Definitions,
     sample_time: float | None,
     precision: Precision,
 ) -> Rows:
     numbers = {**constants, **({"sample_time": sample_time} if sample_time else {})}
     known = [*(signal.name for signal in signals), *parameters, *constants, "sample_time"]
-    written = [parse_equation(text, known, key_of(i, len(equations))) for i, text in enumerate(equations)]
+    written = [
+        parse_equation(text, known, key_of(i, len(equations)), definitions)
+        for i, text in enumerate(equations)
+    ]
     mentions = _first_mentions(written)
     _check_use(mentions, signals, parameters, sample_time)
 

@@ -71,6 +71,10 @@ class Sources:
                 raise part.error(f"{why}. {_LINEAR_WAYS[node.operator]}")
             if node.operator == "ddt" and isinstance(part, Call) and part.function == "sign":
                 raise part.error("sign jumps, so it cannot stand inside ddt")
+            if node.operator == "ddt" and tree.is_condition(part):
+                raise part.error(
+                    "a condition jumps, so it cannot stand inside ddt. Write min, max or a table"
+                )
         if not names(node.operand):
             raise node.error(f"{node.operator} needs a signal, and this has none")
         if node.operator != "delay" and self._sample_time is None:

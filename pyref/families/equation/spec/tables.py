@@ -9,6 +9,7 @@ from pyref.families.equation.spec.model import EquationModel
 from pyref.families.equation.spec.rows import collect_rows
 from pyref.families.equation.spec.wrapping import check_wraps
 from pyref.precision import Precision
+from pyref.spec.definitions import load_definitions
 from pyref.spec.entries import (
     MEMORY,
     PARAMETER_KEYS,
@@ -47,7 +48,8 @@ def load_equations(
     equations = equations_of(tables["model"])
     if (kind := tables["model"].get("kind", "equation")) != "equation":
         raise EstigenError(f"model.kind is {kind!r:.40}, but the model is an equation. Leave the kind out")
-    check_user_names({section: tables[section] for section in ("signals", "parameters", "constants")})
+    named = ("signals", "parameters", "constants", "tables", "terms")
+    check_user_names({section: tables[section] for section in named})
     for section, example in (("signals", 'i = "A"'), ("parameters", 'R = "ohm"')):
         if not tables[section]:
             raise EstigenError(f"an equation needs [{section}], with a line such as {example} for each")
@@ -60,7 +62,9 @@ def load_equations(
         for keys in entries("parameters", tables["parameters"], PARAMETER_KEYS, MOST_PARAMETERS, precision)
     )
     names = [parameter.name for parameter in parameters]
-    found = collect_rows(equations, signals, names, constants, sample_time, precision)
+    found = collect_rows(
+        equations, signals, names, constants, load_definitions(tables), sample_time, precision
+    )
     check_wraps(signals, found, tables["guards"], precision)
 
     differentiates = any(source.kind in ("ddt", "ddt2") for source in found.sources)

@@ -134,6 +134,6 @@ def _of_flips(node: Node, parts: list[_Effect]) -> _Effect | None:
             return _FLIP if exponent % 2 else _NONE
         case Call("abs" | "cos"):
             return _NONE
-        case Negate() | Call("sign" | "sin") | Binary("+" | "-") if _NONE not in parts:
+        case Negate() | Call("sign" | "sin" | "tanh") | Binary("+" | "-") if _NONE not in parts:
             return _FLIP
     return None
