@@ -17,15 +17,21 @@ static int32_t round_trip(estigen_state *self)
 }
 
 #ifdef ESTIGEN_READ
-static void list_readings(const estigen_state *self, estigen_real values[ESTIGEN_VALUE_WIDTH])
+static void list_readings(const estigen_estimate *estimate, estigen_real values[ESTIGEN_VALUE_WIDTH])
 {
-    estigen_estimate estimate;
-    ESTIGEN_READ(self, &estimate);
     for (int i = 0; i < ESTIGEN_QUANTITIES; i++) {
-        values[3 * i] = estimate.listed[i].value;
-        values[3 * i + 1] = estimate.listed[i].deviation;
-        values[3 * i + 2] = estimate.listed[i].trusted ? 1 : 0;
+        values[3 * i] = estimate->listed[i].value;
+        values[3 * i + 1] = estimate->listed[i].deviation;
+        values[3 * i + 2] = estimate->listed[i].trusted ? 1 : 0;
     }
+}
+#endif
+
+#ifdef ESTIGEN_FORECAST
+/* A whole number that a row holds. */
+static int32_t count_in(estigen_real value, int32_t otherwise)
+{
+    return ((value >= 0) && (value <= (estigen_real)10000000L)) ? (int32_t)value : otherwise;
 }
 #endif
 
@@ -74,9 +80,24 @@ int32_t estigen_call(estigen_state *self, int32_t op, const estigen_real row[EST
     case ESTIGEN_OP_SELFTEST:
         return ESTIGEN_SELFTEST(self);
 #ifdef ESTIGEN_READ
-    case ESTIGEN_OP_READ:
-        list_readings(self, values);
+    case ESTIGEN_OP_READ: {
+        estigen_estimate estimate;
+        ESTIGEN_READ(self, &estimate);
+        list_readings(&estimate, values);
         return 0;
+    }
+#endif
+#ifdef ESTIGEN_FORECAST
+    case ESTIGEN_OP_FORECAST: {
+        estigen_estimate estimate;
+        ESTIGEN_FORECAST(self, row, count_in(row[ESTIGEN_SIGNALS], 0), &estimate);
+        list_readings(&estimate, values);
+        return 0;
+    }
+    case ESTIGEN_OP_SET_STATE: {
+        const int32_t index = count_in(row[0], -1);
+        return ESTIGEN_SET_STATE(self, (index < ESTIGEN_N) ? (int)index : -1, row[1], row[2]);
+    }
 #endif
     default:
         return -1;

@@ -25,7 +25,9 @@ enum {
     ESTIGEN_OP_RESET_COVARIANCE = 7,
     ESTIGEN_OP_ROUND_TRIP = 8,
     ESTIGEN_OP_SELFTEST = 9,
-    ESTIGEN_OP_READ = 10
+    ESTIGEN_OP_READ = 10,
+    ESTIGEN_OP_FORECAST = 11,
+    ESTIGEN_OP_SET_STATE = 12
 };
 
 /* Returns the call's status, or -1 for a call that this module lacks. Fills all of `values`. */

@@ -63,7 +63,8 @@ def load_spec(source: SpecSource) -> Spec:
                 table[key.name] = spread(path_of(section, key.name), table[key.name], sizes[key.per])
         known = table | known
     notation.normalise(values["guards"], model, precision)
-    check_user_names({name: tables[name] for name in NAMED_TABLES} | {"parameters": model.parameter_names})
+    named = {name: tables[name] for name in NAMED_TABLES}
+    check_user_names(named if model.names_theta else named | {"parameters": model.parameter_names})
 
     spec = notation.spec_type(
         top["name"],

@@ -12,7 +12,7 @@ from pyref.core import image
 from pyref.core.layout import state_dtype
 from pyref.core.result import Reading, Result, readings
 from pyref.core.sample import as_table
-from pyref.core.script import Op, Script, Trace, operations
+from pyref.core.script import LONGEST_FORECAST, Op, Script, Trace, operations
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError
 from pyref.precision import Array, Real
@@ -69,6 +69,28 @@ class Estimator(ABC):
     def read(self) -> dict[str, Reading]:
         """Each quantity, by its name. A spec without any gives none."""
         return readings(self.spec, self._call(Op.READ).values[0]) if self.spec.quantities else {}
+
+    def forecast(self, planned: Inputs, samples: int) -> dict[str, Reading]:
+        """A state-space model's quantities after so many samples of these inputs. Readings may be left out."""
+        self._require(Op.FORECAST)
+        if not (isinstance(samples, int | np.integer) and 0 <= samples <= LONGEST_FORECAST):
+            raise EstigenError(
+                f"samples must be a whole number from 0 to {LONGEST_FORECAST}, not {samples!r}"
+            )
+        if isinstance(planned, Mapping):
+            planned = {**dict.fromkeys(self.spec.pipeline.sample.optional, np.nan), **planned}
+        trace = self._call(Op.FORECAST, self._sample(planned, None), np.array([[samples]], float))
+        return readings(self.spec, trace.values[0])
+
+    def set_state(self, state: str | int, value: float, deviation: float) -> bool:
+        """One state, by its name or its place in theta. False, with nothing changed, for a value out of bounds."""
+        self._require(Op.SET_STATE)
+        names = self.spec.parameter_names
+        if state not in (*names, *range(len(names))):
+            raise EstigenError(f"there is no state {state!r}; they are {', '.join(names)}")
+        index = names.index(state) if isinstance(state, str) else state
+        given = as_table("the value and the deviation", [index, value, deviation], 3, 1)
+        return bool(self._call(Op.SET_STATE, given).status[0])
 
     def set_theta(self, theta: ArrayLike) -> bool:
         return bool(self._call(Op.SET_THETA, as_table("theta", theta, self.spec.n, 1)).status[0])

@@ -17,7 +17,11 @@ def with_outputs(
 ) -> tuple[Quantity, ...]:
     """All the quantities. An output takes the place of a built-in one of its name."""
     quantities = {quantity.name: quantity for quantity in built_in}
-    numbers = {**spec.constants, **({"sample_time": spec.sample_time} if spec.sample_time else {})}
+    numbers = {
+        **spec.constants,
+        **spec.model.fixed,
+        **({"sample_time": spec.sample_time} if spec.sample_time else {}),
+    }
     given = [*spec.parameter_names, *numbers]
     known = dict.fromkeys([*given, "sample_time", *quantities, *(output.name for output in spec.outputs)])
     for output in spec.outputs:

@@ -15,7 +15,7 @@ from pyref.core.sample import SampleLayout
 from pyref.core.stage import Assembly, Stage
 from pyref.core.tuning import Tuning
 from pyref.errors import EstigenError
-from pyref.precision import Vector
+from pyref.precision import Real, Vector
 from pyref.spec.resolved import Resolved
 from pyref.status import Status
 from pyref.units import Units
@@ -34,6 +34,7 @@ class Pipeline(Assembly):
     variant: Sequence[str | None] = ()  # the choices that change what the state's fields mean
 
     units = Units()  # between the user's values and the module's
+    has_states = False  # theta holds states, so it has forecast and set_state
     resettable = True  # it has reset_covariance
     passes = 1.0  # the work of a sample, in least-squares updates of its size
     stride = 1  # samples from one run of the solver to the next
@@ -120,6 +121,14 @@ class Pipeline(Assembly):
     def predict(self, row: Vector) -> Vector:
         """For each output, from a script's row. Zeros, if the sample has no y."""
         return [0] * self.spec.model.outputs
+
+    def forecast(self, row: Vector, samples: int) -> Vector:
+        """What `read` would give after so many samples of these inputs, in a pipeline that `has_states`."""
+        raise NotImplementedError
+
+    def set_state(self, index: int, value: Real, deviation: Real) -> bool:
+        """False, with nothing changed, for an index, a value or a deviation that cannot be."""
+        raise NotImplementedError
 
     def to_scipy(self, theta: ArrayLike, sample_time: float | None) -> Any:
         raise EstigenError(f"the model is of the kind {self.spec.model.kind}, which has no transfer function")

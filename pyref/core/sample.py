@@ -32,6 +32,7 @@ class SampleLayout(ABC):
     members: tuple[Member, ...]  # in the order of a script's row
     residual_meaning: str
     predicts = False  # it has a y, and the estimator has predict
+    optional: tuple[str, ...] = ()  # the members that a forecast does not read
     instruments = 0  # length of the array z, which update alone takes
 
     @property

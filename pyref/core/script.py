@@ -25,6 +25,11 @@ class Op(IntEnum):
     )
     SELFTEST = 9  # ends with init. Status: 1 if passed
     READ = 10  # values: for each quantity its value, its deviation, and 1 if it is trusted
+    FORECAST = 11  # row: the sample, then the number of samples. Values: as for READ
+    SET_STATE = 12  # row: the index, the value and the deviation. Status: 1 if accepted
+
+
+LONGEST_FORECAST = 10_000_000  # samples, which a row must hold exactly
 
 
 def operations(spec: Spec) -> frozenset[Op]:
@@ -34,6 +39,8 @@ def operations(spec: Spec) -> frozenset[Op]:
         Op.TUNE: spec.pipeline.knob is None,
         Op.RESET_COVARIANCE: not spec.pipeline.resettable,
         Op.READ: not spec.quantities,
+        Op.FORECAST: not spec.pipeline.has_states,
+        Op.SET_STATE: not spec.pipeline.has_states,
     }
     return frozenset(op for op in Op if not absent.get(op))
 
@@ -43,7 +50,8 @@ def sample_width(spec: Spec) -> int:
 
 
 def row_width(spec: Spec) -> int:
-    return max(spec.n, sample_width(spec))
+    width = sample_width(spec)
+    return max(spec.n, width + 1, 3) if spec.pipeline.has_states else max(spec.n, width)
 
 
 def read_width(spec: Spec) -> int:

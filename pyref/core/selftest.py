@@ -88,3 +88,7 @@ class FloatSelfTest(SelfTest):
         return Script.of(
             self.spec, Op.UPDATE, np.array(draws, real).reshape(-1, width) * real(self.amplitude)
         )
+
+
+class PositiveSelfTest(FloatSelfTest):
+    CENTRE = 0  # a logarithm or a root needs positive samples

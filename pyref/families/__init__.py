@@ -12,6 +12,7 @@ from pyref.core.spec import Spec
 # The first whose notation claims a spec reads it. That of a regression claims any.
 _NAMES = (
     "fixed",
+    "states",
     "equation",
     "regression",
     "ekf",

@@ -11,6 +11,7 @@ class Model(ABC):
     kind: str
     outputs: int = 1  # each has a residual
     assumes_sample_time: ClassVar[bool] = False  # theta is wrong under another
+    names_theta: ClassVar[bool] = False  # the user's own tables name its elements
 
     @property
     @abstractmethod
@@ -35,6 +36,11 @@ class Model(ABC):
     @abstractmethod
     def has_dynamics(self) -> bool:
         """Whether it relates a sample to earlier ones, so that its state depends on the sample time."""
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """Its parameters that are constants in firmware, and so not in theta."""
+        return {}
 
     @property
     def input_delay(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 from codegen.emit.render.constants import constants, digits
 from codegen.emit.render.expressions import Bound, Symbol
-from codegen.emit.render.formulas import condition, formulas, operand
+from codegen.emit.render.formulas import Operand, condition, formulas, operand
 from codegen.emit.render.hooks import FamilyMacros, Hooks
 from codegen.emit.render.saved_fields import saved_rows
 from codegen.emit.render.signatures import C_TYPES, signatures
@@ -71,6 +71,7 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "symbol": lambda name: Symbol((name,)),
         "bound": Bound,
         "operand": operand,
+        "interval": Operand,
         "formulas": partial(formulas, precision=spec.format),
         "condition": partial(condition, precision=spec.format),
         "searches": [search_of(each, spec.format) for each in spec.definitions.tables.values()],

@@ -13,7 +13,7 @@ _INTERFACE_HOOKS = (
     *("definitions", "interrupt_note", "sample_type", "sample_parameters", "sample_calls", "signal_type"),
     *("residual_meaning", "variance_meaning", "refused_theta", "knob_unit", "bad_sample", "literal_seconds"),
     *("prelude", "algorithm", "selftest_functions", "selftest_update", "selftest_hold", "postlude"),
-    *("harness_calls", "example_plant", "example_scale", "example_report"),
+    *("state_calls", "harness_calls", "example_plant", "example_scale", "example_report"),
 )
 
 

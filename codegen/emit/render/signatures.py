@@ -25,6 +25,9 @@ def signatures(spec: Spec, family: FamilyMacros) -> dict[str, str]:
         else f"{real} {name}_residual({fixed})",
         "variance": f"{real} {name}_variance({fixed}, int index)",
         "read": f"void {name}_read({fixed}, {name}_estimate_t *estimate)",
+        "forecast": f"void {name}_forecast({fixed}, const {name}_sample_t *planned, int32_t samples, "
+        f"{name}_estimate_t *then)",
+        "set_state": f"bool {name}_set_state({mutable}, int index, {real} value, {real} deviation)",
         "set_theta": f"bool {name}_set_theta({mutable}, const {real} theta[{upper}_N])",
         "set_knob": f"bool {name}_set_{knob}({mutable}, {real} {knob})",
         "reset_covariance": f"void {name}_reset_covariance({mutable})",

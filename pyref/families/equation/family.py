@@ -10,7 +10,7 @@ from pyref.core.family import Family
 from pyref.core.kind import Kind
 from pyref.core.quantities import Quantities
 from pyref.core.script import Script
-from pyref.core.selftest import FloatSelfTest
+from pyref.core.selftest import PositiveSelfTest
 from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.gate import Gate
@@ -49,10 +49,6 @@ _SUMMARIES = {
 KINDS = {
     name: Kind(summary, _STAGES, EquationPipeline, ("equation",)) for name, summary in _SUMMARIES.items()
 }
-
-
-class PositiveSelfTest(FloatSelfTest):
-    CENTRE = 0  # a logarithm or a root needs positive samples
 
 
 class Equation(Family[EquationSpec]):

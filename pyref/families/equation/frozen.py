@@ -1,16 +1,15 @@
 """Principle 3: a sensor that was lively and is now still is frozen, if the model misses or cannot yet judge.
 
-A plant at rest and a dead sensor both give a constant reading. But a reading that has moved at every update
-has noise or motion in it, and does not stop dead while the equation goes on holding. A still sensor teaches
-only the rows that have a value to check it by. Once it counts as frozen, its equations teach nothing and
-vouch for nothing until it moves again.
+A still sensor teaches only the rows that have a value to check it by. Once it counts as frozen, its equations
+teach nothing and vouch for nothing until it moves again.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.core.declarations import Constant, Field, Stored
+from pyref.core.declarations import Field, Stored
+from pyref.core.liveliness import Liveliness
 from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.gate import READING_SIZE, Gate
 from pyref.families.equation.stage import EquationStage
@@ -26,12 +25,8 @@ class State:
     frozen: Annotated[int, Stored("1 while any sensor is", learnt=True)]
 
 
-class Frozen(EquationStage[Nothing, State]):
+class Frozen(Liveliness, EquationStage[Nothing, State]):
     gate = Needs(Gate)
-
-    LIVELY = Constant(16, "a sensor that has moved at this many updates in a row")
-    STILL = Constant(17, "a lively one that did not move")
-    FROZEN = Constant(18, "a still one that the model contradicts")
 
     @cached_property
     def sensors(self) -> list[list[int]]:
@@ -46,11 +41,9 @@ class Frozen(EquationStage[Nothing, State]):
         """At an update of these equations. True if a sensor has thawed."""
         state, gate, thawed = self.state, self.gate.state, False
         for i in sorted({i for equation in equations for i in self.sensors[equation]}):
-            if gate.centre[i] != state.last_seen[i] or gate.rise_after[i] != 0:
-                thawed |= state.moves[i] == self.FROZEN
-                state.moves[i] = min(state.moves[i] + 1, self.LIVELY)
-            else:
-                state.moves[i] = max(state.moves[i], self.STILL) if state.moves[i] >= self.LIVELY else 0
+            has_moved = bool(gate.centre[i] != state.last_seen[i] or gate.rise_after[i] != 0)
+            thawed |= has_moved and state.moves[i] == self.FROZEN
+            state.moves[i] = self.next_moves(state.moves[i], has_moved)
             state.last_seen[i] = gate.centre[i]
         if thawed:
             state.frozen = int(self.FROZEN in state.moves)
