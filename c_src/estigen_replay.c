@@ -24,6 +24,11 @@ static void list_readings(const estigen_estimate *estimate, estigen_real values[
         values[3 * i + 1] = estimate->listed[i].deviation;
         values[3 * i + 2] = estimate->listed[i].trusted ? 1 : 0;
     }
+#ifdef ESTIGEN_ALARMS
+    for (int i = 0; i < ESTIGEN_ALARMS; i++) {
+        values[3 * ESTIGEN_QUANTITIES + i] = estimate.alarms.raised[i] ? 1 : 0;
+    }
+#endif
 }
 #endif
 

@@ -11,6 +11,7 @@ from pyref.core.spec import Spec
 from pyref.errors import EstigenError, suggest
 from pyref.families import NOTATIONS, family_with, notation_of
 from pyref.precision import PRECISIONS, Precision
+from pyref.spec.conditions import LEARN_WHEN, load_alarms
 from pyref.spec.definitions import MOST_POINTS, check_tables, check_terms, load_definitions
 from pyref.spec.key import SPEC_VERSION
 from pyref.spec.names import check_name
@@ -29,6 +30,7 @@ NAMED_TABLES = {name: table for each in NOTATIONS.values() for name, table in ea
     "outputs": NamedTable(
         'quantities to read, such as tau = { value = "-sample_time/log(-a1)", unit = "s" }'
     ),
+    "alarms": NamedTable('conditions to read, such as worn = "Fc > 30" or runaway = "misfit"'),
 }
 _TUNED_SECTIONS = ("estimator", "guards", "code")
 _TABLES = ("model", *_TUNED_SECTIONS, *NAMED_TABLES)
@@ -82,11 +84,16 @@ def load_spec(source: SpecSource) -> Spec:
         notation.kinds[kind].compose,
         frozenset(_idle_keys(notation, values, known, precision)),
         definitions=definitions,
+        alarms=MappingProxyType(load_alarms(tables["alarms"])),
+        learn_when=resolve("model", [LEARN_WHEN], tables["model"], kind, known, precision)["learn_when"],
     )
     # This composes the pipeline, which checks that the keys make sense together.
     quantities = [quantity.name for quantity in spec.quantities]
-    declared = [name for section in NAMED_TABLES.keys() - {"tables"} for name in tables[section]]
-    check_terms(definitions, sorted({*declared, *model.parameter_names, *quantities, "sample_time"}))
+    declared = [name for section in NAMED_TABLES.keys() - {"tables", "alarms"} for name in tables[section]]
+    check_terms(
+        definitions,
+        sorted({*declared, *model.parameter_names, *quantities, "sample_time", "delay", "misfit"}),
+    )
     return spec
 
 

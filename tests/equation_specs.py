@@ -71,10 +71,26 @@ TABLES = {
         "terms": {"soft": "tanh(3*delay(u, 2))", "drive": "b*soft*(u > -0.5 or not x < 0)"},
         "outputs": {"shaped": "if(a > b, uneven(a), tanh(c))"},
     },
+    "alarms": spec_of(
+        "y = a*delay(x, 2) + b",
+        {"y": "", "x": {"range": [-50, 50]}, "speed": "", "brake": {"held": True, "range": [0, 1]}},
+        "a b",
+        0.01,
+        bandwidth=8,
+    )
+    | {
+        "outputs": {"next": "if(x > 0, a*x, b)", "root": "sqrt(speed)", "dead_time": "delay(x)"},
+        "alarms": {
+            "some": "abs(a) > 0.01 or a*b < -1",
+            "slow": "not (speed > 5 and next < 9)",
+            "Error": "x > 0",
+        },
+    },
     "mean": spec_of("y = c", "y", "c", bandwidth=False) | {"guards": {"input_limit": 100}},
     "linear-by-rpem": spec_of("y = a*x", "x y", {"a": {"guess": 1}}, bandwidth=0.25)
     | {"estimator": {"kind": "rpem"}},
 }
+TABLES["alarms"]["model"]["learn_when"] = "speed > 5 and brake < 0.5"
 
 
 def equation_spec(name, precision="float32", **tables):

@@ -273,6 +273,12 @@ static uint32_t flag(uint32_t reference)
 static Outcome read_flag(Instance *self, const char *call, uint32_t reference, bool *value)
 {
 #ifdef ESTIGEN_READ
+#ifdef ESTIGEN_ALARMS
+    if (among(reference, VR_ALARM, VR_STATUS)) {
+        *value = present_quantities(&self->now).alarms.raised[reference - VR_ALARM];
+        return FINE;
+    }
+#endif
     if (among(reference, VR_TRUSTED, VR_STATUS)) {
         const estigen_estimate estimate = present_quantities(&self->now);
         *value = estimate.listed[reference - VR_TRUSTED].trusted;

@@ -52,7 +52,11 @@ class Study(Generic[SpecT]):
         table = self.spec.to_dict()["model"]
         words = [table.pop("kind", self.spec.model.kind)]
         for key, value in table.items():
-            if key in self.described_elsewhere or value is False or (key, value) == ("outputs", 1):
+            if (
+                key in (*self.described_elsewhere, "learn_when")
+                or value is False
+                or (key, value) == ("outputs", 1)
+            ):
                 continue
             if value is True:
                 words.append(key)

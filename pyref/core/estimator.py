@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyref.core import image
 from pyref.core.layout import state_dtype
-from pyref.core.result import Reading, Result, readings
+from pyref.core.result import Reading, Result, raised_alarms, readings
 from pyref.core.sample import as_table
 from pyref.core.script import LONGEST_FORECAST, Op, Script, Trace, operations
 from pyref.core.spec import Spec
@@ -69,6 +69,10 @@ class Estimator(ABC):
     def read(self) -> dict[str, Reading]:
         """Each quantity, by its name. A spec without any gives none."""
         return readings(self.spec, self._call(Op.READ).values[0]) if self.spec.quantities else {}
+
+    def alarms(self) -> dict[str, bool]:
+        """Whether each is raised, by its name."""
+        return raised_alarms(self.spec, self._call(Op.READ).values[0]) if self.spec.alarms else {}
 
     def forecast(self, planned: Inputs, samples: int) -> dict[str, Reading]:
         """A state-space model's quantities after so many samples of these inputs. Readings may be left out."""
@@ -153,6 +157,7 @@ class Estimator(ABC):
             status=trace.status[::stride],
             variance=trace.values[1::stride, : spec.n] if variance else None,
             quantities=readings(spec, trace.values[stride - 1 :: stride]) if quantities else None,
+            alarms=raised_alarms(spec, trace.values[stride - 1 :: stride]) if quantities else None,
         )
 
     def close(self) -> None:  # noqa: B027 (most targets hold nothing)

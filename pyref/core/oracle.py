@@ -51,7 +51,7 @@ class Oracle(Estimator):
             case Op.VARIANCE:
                 values[:n] = [pipeline.variance_of(index) for index in range(n)]
             case Op.READ:
-                values[: read_width(self.spec)] = pipeline.reader.read()
+                values[: read_width(self.spec)] = pipeline.read()
             case Op.FORECAST:
                 values[: read_width(self.spec)] = pipeline.forecast(row, _count(row[sample_width(self.spec)]))
             case Op.SET_STATE:

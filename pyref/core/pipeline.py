@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from pyref.core.alarms import Alarms
 from pyref.core.arithmetic import Arithmetic
 from pyref.core.declarations import Field, NamedNumber
 from pyref.core.estimate import Estimate
+from pyref.core.last_values import LastValues
 from pyref.core.quantities import Quantities
 from pyref.core.sample import SampleLayout
 from pyref.core.stage import Assembly, Stage
@@ -62,6 +64,16 @@ class Pipeline(Assembly):
     def reader(self) -> Quantities:
         """A pipeline without this stage has no quantities."""
         return self.maybe(Quantities) or Quantities(self)
+
+    @cached_property
+    def last_values(self) -> LastValues | None:
+        """If there is one, `process` first lets it `admit` the sample."""
+        return self.maybe(LastValues)
+
+    def read(self) -> Vector:
+        """As a script's READ returns it."""
+        readings, alarms = self.reader.read(), self.maybe(Alarms)
+        return [*readings, *(alarms.raised(readings) if alarms else ())]
 
     @cached_property
     def tuning(self) -> Tuning[Any, Any] | None:

@@ -8,6 +8,7 @@ from functools import cached_property
 from pyref.core.arithmetic import Arithmetic, at_least, at_most
 from pyref.core.declarations import Constant, NamedNumber, derived
 from pyref.core.estimate import Estimate
+from pyref.core.last_values import LastValues
 from pyref.core.outputs import with_outputs
 from pyref.core.stage import Needs, Nothing, Stage
 from pyref.expressions.algebra import ONE, derivative
@@ -102,9 +103,13 @@ class Quantities(Stage[Nothing, Nothing]):
         """For each quantity, its derivative by each parameter that it uses."""
         return [self.slopes_of(quantity.formula) for quantity in self.listed]
 
-    def slopes_of(self, formula: Node) -> dict[int, Node]:
+    @property
+    def steepest(self) -> float:
         """A vertical slope is steep enough to forbid trust, and leaves room for the factors around it."""
-        steepest, used = 2.0 ** (self.series.doublings[0] // 2), names(formula)
+        return float(2 ** (self.series.doublings[0] // 2))
+
+    def slopes_of(self, formula: Node) -> dict[int, Node]:
+        steepest, used = self.steepest, names(formula)
         parameters = enumerate(self.pipeline.coordinates.names)
         return {i: derivative(formula, name, steepest) for i, name in parameters if name in used}
 
@@ -112,7 +117,13 @@ class Quantities(Stage[Nothing, Nothing]):
     def choices(self) -> dict[int, list[Choice]]:
         """By the place of each quantity that has any. Only a judge can tell whether they are clear."""
         found = {index: choices(each.formula) for index, each in enumerate(self.listed)} if self.judge else {}
-        return {index: each for index, each in found.items() if each}
+        return {
+            index: [
+                choice for choice in each if self.slopes_of(choice.margin)
+            ]  # one on signals alone is clear
+            for index, each in found.items()
+            if each and self.slopes[index]
+        }
 
     @cached_property
     def movements(self) -> dict[int, Node]:
@@ -128,8 +139,13 @@ class Quantities(Stage[Nothing, Nothing]):
 
     @property
     def varying(self) -> list[int]:
-        """The places of those that are more than a number."""
+        """The places of those that depend on the estimate."""
         return [index for index, slopes in enumerate(self.slopes) if slopes]
+
+    @cached_property
+    def signals_named(self) -> list[set[str]]:
+        """For each quantity, the signals whose last values it uses."""
+        return [names(each.formula) - set(self.pipeline.coordinates.names) for each in self.listed]
 
     @property
     def lists_parameters(self) -> bool:
@@ -143,10 +159,13 @@ class Quantities(Stage[Nothing, Nothing]):
         coordinates = self.pipeline.coordinates
         owner, field = next(pair for pair in self.pipeline.owners if pair[1].name == coordinates.field)
         point = dict(zip(coordinates.names, owner.values(field), strict=True))
+        if last := self.pipeline.maybe(LastValues):
+            point |= last.current()
         readings: Vector = []
         for index, (quantity, slopes) in enumerate(zip(self.listed, self.slopes, strict=True)):
             trees = [quantity.formula, *(slopes.values() if self.judge else ())]
-            values = evaluate(trees, point, self.spec.format)
+            is_current = self.signals_named[index] <= point.keys()
+            values = evaluate(trees, point, self.spec.format) if is_current else None
             if values is None:
                 readings += [0, 0, False]
             elif not slopes:

@@ -28,6 +28,12 @@ def readings(spec: Spec, values: Array) -> dict[str, Reading]:
     return found
 
 
+def raised_alarms(spec: Spec, values: Array) -> dict[str, Any]:
+    """From the same."""
+    flags = zip(spec.alarms, values.T[3 * len(spec.quantities) :] != 0, strict=False)
+    return {name: flag if flag.ndim else bool(flag) for name, flag in flags}
+
+
 @dataclass(frozen=True)
 class Result:
     """One row for each sample. With several outputs, prediction and residual have a column for each."""
@@ -39,6 +45,7 @@ class Result:
     status: Array
     variance: Array | None = None  # diagonal of P, on request
     quantities: dict[str, Reading] | None = None  # after the update, on request
+    alarms: dict[str, Array] | None = None  # with the quantities
 
     def to_scipy(self) -> Any:
         """The last estimate as a scipy.signal system."""

@@ -24,7 +24,7 @@ class Op(IntEnum):
         8  # save, init, restore. Status: 31 bits of the image's CRC, or -1 if restore or a getter errs
     )
     SELFTEST = 9  # ends with init. Status: 1 if passed
-    READ = 10  # values: for each quantity its value, its deviation, and 1 if it is trusted
+    READ = 10  # values: for each quantity its value, its deviation, and 1 if it is trusted; then the alarms
     FORECAST = 11  # row: the sample, then the number of samples. Values: as for READ
     SET_STATE = 12  # row: the index, the value and the deviation. Status: 1 if accepted
 
@@ -55,7 +55,7 @@ def row_width(spec: Spec) -> int:
 
 
 def read_width(spec: Spec) -> int:
-    return 3 * len(spec.quantities)
+    return 3 * len(spec.quantities) + len(spec.alarms)
 
 
 def value_width(spec: Spec) -> int:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pyref.core.learning_region import learning_region
 from pyref.core.oracle import Oracle
 from pyref.core.script import Op, Script, Trace, read_width, sample_width
 from pyref.core.spec import Spec
@@ -55,12 +56,19 @@ class FloatSelfTest(SelfTest):
         return float(0.9 * min(1.0, self.spec.guards["input_limit"]) / (self.MODULUS - 1 - self.CENTRE))
 
     @cached_property
+    def shifts(self) -> dict[int, tuple[float, float]]:
+        """For each signal of learn_when, the offset and the factor that take its draws to where it holds."""
+        low, high = (self.amplitude * (end - self.CENTRE) for end in (0, self.MODULUS - 1))
+        factors = {i: (span, 2 * span.reach / (high - low)) for i, span in learning_region(self.spec).items()}
+        return {i: (span.centre - factor * (low + high) / 2, factor) for i, (span, factor) in factors.items()}
+
+    @cached_property
     def seed(self) -> int:
         """One whose samples take each output into its domain, or as many as any seed does."""
-        outputs = len(self.spec.outputs)
+        outputs, alarms = len(self.spec.outputs), len(self.spec.alarms)
         best, fewest = self.SEEDS[0], outputs
         for seed in self.SEEDS if outputs else ():
-            values = self.known_answer(seed)[:, -3 * outputs :: 3]
+            values = self.known_answer(seed)[:, -3 * outputs - alarms :: 3][:, :outputs]
             if (untested := int((values == 0).all(axis=0).sum())) < fewest:
                 best, fewest = seed, untested
             if not fewest:
@@ -85,9 +93,10 @@ class FloatSelfTest(SelfTest):
         for _ in range(self.steps * width):
             seed = seed * self.MULTIPLIER % self.MODULUS
             draws.append(seed - self.CENTRE)
-        return Script.of(
-            self.spec, Op.UPDATE, np.array(draws, real).reshape(-1, width) * real(self.amplitude)
-        )
+        rows = np.array(draws, real).reshape(-1, width) * real(self.amplitude)
+        for i, (offset, factor) in self.shifts.items():
+            rows[:, i] = real(offset) + real(factor) * rows[:, i]
+        return Script.of(self.spec, Op.UPDATE, rows)
 
 
 class PositiveSelfTest(FloatSelfTest):

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from pyref.spec.entries import Signal
+
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
@@ -26,6 +28,11 @@ class Model(ABC):
     @property
     def n(self) -> int:
         return len(self.parameter_names)
+
+    @property
+    def signal_entries(self) -> tuple[Signal, ...]:
+        """Those of [signals], if a sample is made of them."""
+        return ()
 
     @property
     def signal_names(self) -> tuple[str, ...]:

@@ -29,6 +29,8 @@ class Resolved:
     constants: Mapping[str, float]
     outputs: tuple[Output, ...]
     definitions: Definitions = field(kw_only=True)
+    alarms: Mapping[str, str] = field(kw_only=True)
+    learn_when: str | None = field(kw_only=True)
 
     @property
     def kind(self) -> str:
@@ -45,6 +47,11 @@ class Resolved:
     @property
     def format(self) -> Precision:
         return PRECISIONS[self.precision]
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """Those that an expression may name."""
+        return {**self.constants, **({"sample_time": self.sample_time} if self.sample_time else {})}
 
     def setting(self, key: Key) -> Any:
         return {"model": self.filters, "estimator": self.estimator, "guards": self.guards}[key.section][
@@ -65,11 +72,12 @@ class Resolved:
             "constants": dict(self.constants),
             **written_definitions(self.definitions),
             "outputs": {output.name: output.written for output in self.outputs},
+            "alarms": dict(self.alarms),
         }
         return {
             **_compact(top),
             **tables,
-            "model": {**tables["model"], **self.filters},
+            "model": {**tables["model"], **self.filters, **_compact({"learn_when": self.learn_when})},
             "estimator": _compact(self.estimator),
             "guards": _compact(self.guards),
             "code": _compact(self.code),

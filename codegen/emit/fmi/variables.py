@@ -112,6 +112,18 @@ class Interface:
             ]
         self._add("quantity", numbers)
         self._add("trusted", flags)
+        if spec.alarms:
+            spelt = spellings(spec.alarms, (each.name for each in self.variables))
+            alarms = [
+                Variable(
+                    spelt[name].value,
+                    f"an alarm: {' '.join(written.split())}",
+                    type="Boolean",
+                    calculated=True,
+                )
+                for name, written in spec.alarms.items()
+            ]
+            self._add("alarm", alarms)
 
     def _add_flags(self, spec: Spec) -> None:
         self._add("hold", [_flag("hold", "while true, the delay lines advance and nothing is learnt")])

@@ -91,8 +91,20 @@ def quantity_spellings(spec: Spec) -> dict[str, Spelling]:
     return spelt(spec, (quantity.name for quantity in spec.quantities), (pin.name for pin in inputs(spec)))
 
 
+def alarm_pins(spec: Spec) -> list[Variable]:
+    taken = [
+        *(pin.name for pin in inputs(spec)),
+        *(name for each in quantity_spellings(spec).values() for name in each),
+    ]
+    names = spelt(spec, spec.alarms, taken)
+    return [
+        Variable(names[name].value, BOOL, f"an alarm: {toml_value(each)}")
+        for name, each in spec.alarms.items()
+    ]
+
+
 def quantity_pins(spec: Spec) -> list[Variable]:
-    """In the order of what a script's READ returns."""
+    """With the alarms, in the order of what a script's READ returns."""
     real, pins = real_type(spec), []
     unknown = "0 while it is not known" if spec.has_deviations else "always 0, as the noise is not known"
     for quantity, pin in zip(spec.quantities, quantity_spellings(spec).values(), strict=True):
@@ -102,7 +114,7 @@ def quantity_pins(spec: Spec) -> list[Variable]:
             Variable(pin.deviation, real, unknown),
             Variable(pin.trusted, BOOL, f"the program may act on {pin.value}"),
         ]
-    return pins
+    return pins + alarm_pins(spec)
 
 
 def state_variable(spec: Spec) -> Variable:

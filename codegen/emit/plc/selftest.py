@@ -84,6 +84,11 @@ def _block(spec: Spec) -> Unit:
         ],
     }
     variables = {"spec": spec, "selftest": selftest, "real": real, "pins": pins.sample_pins(spec)}
+    variables["alarms"] = pins.alarm_pins(spec)
+    variables["shifts"] = {
+        i: (f"{'-' if offset < 0 else '+'} {pins.literal(spec, abs(offset))}", pins.literal(spec, factor))
+        for i, (offset, factor) in selftest.shifts.items()
+    }
     body = render("plc/selftest.st.j2", variables | {"quantities": pins.quantity_spellings(spec).values()})
     sections[Section.TEMPORARY] = [Variable("i", DINT)] * ("i" in names_in([body]))
     doc = (

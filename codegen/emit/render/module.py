@@ -34,7 +34,8 @@ class Algorithm:
 def algorithm(spec: Spec) -> Algorithm:
     """The trap-safe flavour, for translation to another language."""
     text = callees_first(
-        render_c("algorithm.c.j2", context(spec, trap_safe=True)), ["process", "read_quantities"]
+        render_c("algorithm.c.j2", context(spec, trap_safe=True)),
+        ["process", "read_quantities", "read_alarms"],
     )
     return Algorithm(text, _used_constants(spec, text))
 
@@ -87,6 +88,7 @@ def _integer_macros(spec: Spec) -> dict[str, int]:
         "INPUTS": model.inputs,
         "OUTPUTS": model.outputs,
         "QUANTITIES": len(spec.quantities),
+        "ALARMS": len(spec.alarms),
     }
     own = {name: each.value for name, each in constants(spec).items() if isinstance(each.value, int)}
     return own | {f"{spec.name.upper()}_{name}": size for name, size in sizes.items()}

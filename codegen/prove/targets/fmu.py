@@ -88,9 +88,11 @@ class SimulatedFmu(Estimator):
             case Op.VARIANCE:
                 values[: self.spec.n] = fmu.reals(references["variance"])
             case Op.READ:
-                table = values[: read_width(self.spec)].reshape(-1, 3)
+                table = values[: 3 * len(self.spec.quantities)].reshape(-1, 3)
                 table[:, :2] = np.reshape(fmu.reals(references["quantity"]), (-1, 2))
                 table[:, 2] = fmu.slave.getBoolean(references["trusted"])
+                if self.spec.alarms:
+                    values[table.size : read_width(self.spec)] = fmu.slave.getBoolean(references["alarm"])
             case Op.INIT | Op.SELFTEST:
                 fmu.slave.reset()
                 # The end of initialisation runs the self-test, and warns if it fails.

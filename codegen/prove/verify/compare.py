@@ -42,7 +42,10 @@ def first_mismatch(
     left, right = ours[name][step, index], theirs[name][step, index]
     field = f"{name}[{index}]" if ours[name].shape[1] > 1 else name
     if name == "returned" and script.ops[step] == Op.READ and index < read_width(spec):
-        field = f"{spec.quantities[index // 3].name}.{('value', 'deviation', 'trusted')[index % 3]}"
+        parts = (
+            f"{each.name}.{part}" for each in spec.quantities for part in ("value", "deviation", "trusted")
+        )
+        field = [*parts, *spec.alarms][index]
     return Mismatch(
         scenario,
         step,

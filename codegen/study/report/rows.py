@@ -23,7 +23,7 @@ def header(study: Study[Spec]) -> str:
     leading = [spec.parameter_names[index] for index in unlisted_parameters(spec)]
     leading += [part + suffix for part in study.row_parts for suffix in suffixes]
     quantities = [each.name + part for each in spec.quantities for part in ("", *SUFFIXES)]
-    return ",".join([*leading, "status", *quantities]) + "\n"
+    return ",".join([*leading, "status", *quantities, *spec.alarms]) + "\n"
 
 
 def rows(study: Study[Spec], result: Result) -> str:
@@ -33,13 +33,13 @@ def rows(study: Study[Spec], result: Result) -> str:
     text = _lines(table, [digits] * (table.shape[1] - 1) + ["%d"])
     if not result.quantities:
         return text
-    readings = result.quantities.values()
+    readings, alarms = result.quantities.values(), [*(result.alarms or {}).values()]
     table = np.column_stack(
-        [part for each in readings for part in (each.value, each.deviation, each.trusted)]
+        [part for each in readings for part in (each.value, each.deviation, each.trusted)] + alarms
     )
     # They change only at an update, and printing is the slow part.
     is_new = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]
-    tails = _lines(table[is_new], [digits, digits, "%d"] * len(readings)).splitlines()
+    tails = _lines(table[is_new], [digits, digits, "%d"] * len(readings) + ["%d"] * len(alarms)).splitlines()
     places = (np.cumsum(is_new) - 1).tolist()
     return "".join(f"{line},{tails[place]}\n" for line, place in zip(text.splitlines(), places, strict=True))
 

@@ -37,6 +37,9 @@ def result_rows(
     meanings += zip(symbols, inputs, strict=False) if len(outputs) <= 1 else []
     legend = "; ".join(f"{short} is {name}" for short, name in meanings if short != name)
     rows = [("Model", line) for line in facts["equation"]]
+    rows += [
+        ("Model", "it learns when " + " ".join(when.split())) for when in [study.spec.learn_when] if when
+    ]
     rows += [("Model", legend)] * bool(legend)
     rows += [("Model", note) for note in wording.model_notes]
     rows += _dynamics(facts, facts["sample_time"], symbols)
@@ -56,6 +59,7 @@ def result_rows(
         rows.append(("Fit", f"{wording.fit.format(**fits)}, from {first} to {last}"))
     rows.append(("Noise", f"{_number(facts['noise'], '.3g')} (deviation of the recent residuals)"))
     rows += study.describe_facts(facts)
+    rows += [("Alarms", _describe_alarm(*named, facts)) for named in facts["alarms"].items()]
     counts = dict(facts["status_counts"])
     flags = wording.judges_outliers or facts["outliers"]
     parts = [f"{facts['samples']:,} in all", f"{facts['missing']:,} missing"]
@@ -114,6 +118,14 @@ def _dynamics(
 
 def _moment(sample: int, sample_time: float | None) -> str:
     return f"{sample * sample_time:,.6g} s" if sample_time else f"sample {sample:,}"
+
+
+def _describe_alarm(name: str, alarm: dict[str, Any], facts: dict[str, Any]) -> str:
+    if not alarm["samples"]:
+        return f"{name} was never raised"
+    first = _moment(alarm["first_sample"], facts["sample_time"])
+    standing = "is raised" if alarm["raised"] else "is no longer raised"
+    return f"{name} {standing}; it came at {first}, and stood for {alarm['samples']:,} samples"
 
 
 def _describe_pole(pole: dict[str, Any], sample_time: float | None) -> str:

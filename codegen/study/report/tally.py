@@ -28,6 +28,10 @@ class Tally:
         self._missing = 0
         self._energy: Array | float = 0.0
         self._statuses: Counter[Status] = Counter()
+        self._alarms: dict[str, dict[str, Any]] = {
+            name: {"condition": written, "raised": False, "samples": 0, "first_sample": None}
+            for name, written in study.spec.alarms.items()
+        }
         self._recent = np.empty((0, study.spec.model.outputs))
 
     @property
@@ -35,6 +39,8 @@ class Tally:
         return self._record.samples
 
     def add(self, result: Result, u: Array, y: Array, z: Array) -> None:
+        for name, flags in (result.alarms or {}).items():
+            self._count_alarm(self._alarms[name], flags)
         self._record.add(result, u, y)
         self._study.observe(result, u, y)
         columns, accepted = np.hstack([u, y, z]), result.status & Status.BAD_SAMPLE == 0
@@ -44,6 +50,12 @@ class Tally:
             self._statuses[bit] += int(np.count_nonzero(result.status & bit.value))
         residuals = result.residual.reshape(len(accepted), -1)[accepted]
         self._recent = np.vstack([self._recent, residuals[-RECENT:]])[-RECENT:]
+
+    def _count_alarm(self, facts: dict[str, Any], flags: Array) -> None:
+        if flags.any() and not facts["samples"]:
+            facts["first_sample"] = self.samples + int(flags.argmax())
+        facts["samples"] += int(flags.sum())
+        facts["raised"] = bool(flags[-1]) if len(flags) else facts["raised"]
 
     def summarise(
         self,
@@ -75,6 +87,7 @@ class Tally:
             "status_counts": {str(bit.name): self._statuses[bit] for bit in Status},
             "sample_time": spec.sample_time,
             **_estimate(study, self._record.latest, verdict),
+            "alarms": self._alarms,
             "standard_deviation": None if deviations is None else _by_name(spec, deviations),
             "noise": _finite(found.noise),
             "prediction_fit": compared and compared.prediction_fit,

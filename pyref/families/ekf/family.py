@@ -1,5 +1,6 @@
 """The family of `ekf`, whose models and samples are those of a regression."""
 
+from pyref.core.alarms import Alarms
 from pyref.core.arithmetic import Arithmetic
 from pyref.core.estimate import Estimate
 from pyref.core.kind import Kind
@@ -31,7 +32,7 @@ KINDS = {
         (
             *(Arithmetic, Estimate, Forgetting, Coefficients, CoefficientCovariance, Cap, Refusals),
             *(GainAndLag, OutputFilter, NoiseScale, Kick, InputGate, Memory, Excitation, Stall, Ranges),
-            *(DelayLines, Quantities),
+            *(DelayLines, Quantities, Alarms),
             FilterMigration,
         ),
         defaults={

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pyref.core.alarms import Alarms
 from pyref.core.arithmetic import Arithmetic
 from pyref.core.family import Family
 from pyref.core.kind import Kind
+from pyref.core.last_values import LastValues
 from pyref.core.quantities import Quantities
 from pyref.core.script import Script
 from pyref.core.selftest import PositiveSelfTest
@@ -40,7 +42,7 @@ _STAGES = (
     *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
     *(Retuning, EquationMigration),  # before any stage that works something out from a restored triangle
-    *(Tail, Prior, Progress, Learning, Trust, Quantities),
+    *(Tail, Prior, Progress, Learning, Trust, LastValues, Quantities, Alarms),
 )
 _SUMMARIES = {
     "rls": "an equation's parameters, by least squares",

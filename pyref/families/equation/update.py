@@ -78,6 +78,8 @@ class EquationPipeline(Pipeline):
         return accepted
 
     def process(self, row: Vector, learning: bool) -> Status:
+        if self.last_values:
+            learning = self.last_values.admit(row, learning)
         values: dict[str, Real] = {}
         status = self.gate.admit(row[: self.model.inputs]) | self.sources.follow(values)
         taken, defined = [], True

@@ -83,6 +83,8 @@ class Counts(Polynomials):
             )
         if model.get("outputs", 1) != 1:
             raise EstigenError(f"fixed point has one output. Use an estimator for each; or use {_FLOAT}")
+        if tables["alarms"]:
+            raise EstigenError("fixed point has no quantities, so it has no [alarms]")
         if tables["outputs"]:
             raise EstigenError(
                 "fixed point has no [outputs], because its module holds no float. "

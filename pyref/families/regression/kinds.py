@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from pyref.core.alarms import Alarms
 from pyref.core.arithmetic import Arithmetic
 from pyref.core.estimate import Estimate
 from pyref.core.kind import Choice, Kind, Part, StageClass
@@ -70,7 +71,19 @@ _METHOD = Choice(
 
 
 def _regression(*own: Part, last: tuple[Part, ...] = ()) -> tuple[Part, ...]:
-    return (Arithmetic, Estimate, *own, DelayLines, *FILTERS, *last, DeadZone, Bounds, Stability, Quantities)
+    return (
+        Arithmetic,
+        Estimate,
+        *own,
+        DelayLines,
+        *FILTERS,
+        *last,
+        DeadZone,
+        Bounds,
+        Stability,
+        Quantities,
+        Alarms,
+    )
 
 
 def _least_squares(*weight: Part, last: tuple[Part, ...] = ()) -> tuple[Part, ...]:

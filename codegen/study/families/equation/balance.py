@@ -54,7 +54,10 @@ def balance(module: Estimator, signals: Array) -> Balance:
     filtered, status = [], []
     for start in range(0, len(script), _CHUNK):
         trace = module._replay(script[start : start + _CHUNK], layout.itemsize)
-        filtered.append(trace.states.view(layout)["filtered"].reshape(len(trace.status), -1).astype(float))
+        states = trace.states.view(layout)[:, 0]
+        filtered.append(states["filtered"].astype(float))
+        if spec.learn_when:  # the model is not meant to hold while that fails
+            filtered[-1][states["left_out"].any(axis=1)] = 0
         status.append(trace.status)
     places = [
         [-1 if at is None else at for at in each.columns] for each in spec.pipeline.every(Terms)[0].equations

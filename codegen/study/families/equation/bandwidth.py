@@ -17,6 +17,7 @@ from pyref import load_spec
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.families.equation.spec.tables import NARROWEST, WIDEST
 from pyref.precision import Array
+from pyref.spec.conditions import without_readouts
 
 _LEAST_PERIODS = 4  # in the log
 
@@ -51,12 +52,12 @@ def sweep(tables: Mapping[str, Any], signals: Array, on_trial: Callable[[], obje
     )
     thetas, variances = [], []
     for bandwidth in bandwidths:
-        trial = {key: value for key, value in tables.items() if key != "outputs"}
+        trial = without_readouts(tables)
         trial |= {"model": {**tables["model"], "bandwidth": bandwidth}, "code": {"unroll": False}}
         module = build_trial(load_spec(trial), len(signals))
         thetas.append(module.run(signals).theta[-1].astype(np.float64))
         sizes = parameter_sizes(spec, thetas[-1])
-        deviations = np.array([reading.deviation or np.inf for reading in module.read().values()])
+        deviations = np.array([reading.deviation or np.inf for reading in module.read().values()])[: spec.n]
         with np.errstate(all="ignore"):
             variances.append((deviations / sizes) ** 2 + (varies * worst_shifts(module) / sizes) ** 4)
         on_trial()

@@ -10,9 +10,12 @@ import codegen
 from codegen.study.families.equation.balance import balance, shortest_memory
 from codegen.study.fitting.least_squares import least_squares
 from pyref import Estimator, Status, load_spec
+from pyref.expressions.parser import parse_condition
 from pyref.expressions.tree import Name, Node, Signal, text, with_children
 from pyref.families.equation.spec.model import EquationSpec
-from pyref.precision import Array
+from pyref.precision import PRECISIONS, Array
+from pyref.spec.conditions import LEARN_WHEN
+from pyref.spec.definitions import load_definitions
 from pyref.spec.equations import open_delays, parsed_equations
 
 GRID = 64  # delays that are tried before the search closes in on one
@@ -32,6 +35,12 @@ class DeadTimes:
             " = ".join(text(self._without_delays(side, ())) for side in sides)
             for sides in parsed_equations(given)
         ]
+        self._learn_when = {}
+        if "learn_when" in given["model"]:
+            known = [*self._names, *given.get("constants", {}), "sample_time"]
+            source = LEARN_WHEN.check("model.learn_when", given["model"]["learn_when"], PRECISIONS["float64"])
+            condition = parse_condition(source, known, "model.learn_when", load_definitions(given))
+            self._learn_when["learn_when"] = text(self._without_delays(condition, ()))
 
     def search(self, bandwidth: float, longest: int) -> list[int]:
         """Each delay in turn, on a grid over the whole range."""
@@ -71,7 +80,7 @@ class DeadTimes:
         tables = {
             key: value for key, value in self._given.items() if key not in ("outputs", "terms", "alarms")
         }
-        model = {key: value for key, value in tables["model"].items() if key != "learn_when"}
+        model = tables["model"] | self._learn_when
         tables["model"] = {**model, "equation": self._equations, "bandwidth": bandwidth or False}
         tables["signals"] = {new: self._given["signals"][old] for (old, _), new in self._shifted.items()}
         return codegen.build(load_spec(tables | {"code": {"unroll": False}}))

@@ -58,6 +58,10 @@ class EquationModel(Model):
         return tuple(parameter.name for parameter in self.parameters)
 
     @property
+    def signal_entries(self) -> tuple[Signal, ...]:
+        return self.signals
+
+    @property
     def signal_names(self) -> tuple[str, ...]:
         return tuple(signal.name for signal in self.signals)
 

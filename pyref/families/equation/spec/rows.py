@@ -1,6 +1,6 @@
 """From the text of equations to a row of terms for each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -42,6 +42,7 @@ def collect_rows(
     definitions: Definitions,
     sample_time: float | None,
     precision: Precision,
+    named_elsewhere: Collection[str] = (),
 ) -> Rows:
     numbers = {**constants, **({"sample_time": sample_time} if sample_time else {})}
     known = [*(signal.name for signal in signals), *parameters, *constants, "sample_time"]
@@ -50,7 +51,9 @@ def collect_rows(
         for i, text in enumerate(equations)
     ]
     mentions = _first_mentions(written)
-    _check_use(mentions, signals, parameters, sample_time)
+    _check_use(
+        mentions, [each for each in signals if each.name not in named_elsewhere], parameters, sample_time
+    )
 
     sources, rows, linear = Sources(signals, parameters, sample_time), [], True
     for index, sides in enumerate(written):

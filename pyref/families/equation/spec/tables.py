@@ -9,6 +9,7 @@ from pyref.families.equation.spec.model import EquationModel
 from pyref.families.equation.spec.rows import collect_rows
 from pyref.families.equation.spec.wrapping import check_wraps
 from pyref.precision import Precision
+from pyref.spec.conditions import LEARN_WHEN, names_outside_equations
 from pyref.spec.definitions import load_definitions
 from pyref.spec.entries import (
     MEMORY,
@@ -34,7 +35,7 @@ EQUATION = Key("equation", "text", None, "the physics; a list for several that s
 BANDWIDTH = Key("bandwidth", "number", _DEFAULT_BANDWIDTH, "of the filter on every term", "Hz", 1e-15, 1e12,
                 may_be_off=True)
 WEIGHTS = Key("weights", "numbers", 1.0, "of each equation's squared error", "", 1e-12, 1e12)
-MODEL_KEYS = (EQUATION, BANDWIDTH, WEIGHTS)
+MODEL_KEYS = (EQUATION, BANDWIDTH, WEIGHTS, LEARN_WHEN)
 
 # fmt: on
 
@@ -62,9 +63,8 @@ def load_equations(
         for keys in entries("parameters", tables["parameters"], PARAMETER_KEYS, MOST_PARAMETERS, precision)
     )
     names = [parameter.name for parameter in parameters]
-    found = collect_rows(
-        equations, signals, names, constants, load_definitions(tables), sample_time, precision
-    )
+    definitions, elsewhere = load_definitions(tables), names_outside_equations(tables)
+    found = collect_rows(equations, signals, names, constants, definitions, sample_time, precision, elsewhere)
     check_wraps(signals, found, tables["guards"], precision)
 
     differentiates = any(source.kind in ("ddt", "ddt2") for source in found.sources)

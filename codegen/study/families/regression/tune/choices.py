@@ -24,6 +24,7 @@ _STEPS = (0.01, 0.03, 0.1, 0.3, 1.0)
 _DRIFT_RATIOS = (1e4, 1e3, 1e2, 10.0, 1.0, 0.1, 0.01)  # r2 over the variance of y; the calmest filter first
 _PREFILTERS = (300.0, 30.0)
 _DEFAULT_MAX_DELAY = 100
+OF_THE_PARAMETERS = ("outputs", "terms", "alarms")  # tables that may not fit other orders
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class Choices:
         estimator: Tables = {"kind": candidate.kind}
         if candidate.knob is not None:
             estimator[KINDS[candidate.kind].knob or ""] = candidate.knob
-        given = {key: value for key, value in self.given.items() if key != "outputs"}
+        given = {key: value for key, value in self.given.items() if key not in OF_THE_PARAMETERS}
         return given | {
             "model": model | self._log_keys | self._model,
             "estimator": estimator | self._estimator,

@@ -13,7 +13,7 @@ from codegen.study.families.regression.fitting.free_run import history_length, s
 from codegen.study.families.regression.fitting.screen import OUTLIER_DEVIATIONS
 from codegen.study.families.regression.fitting.signals import Signals, prefiltered
 from codegen.study.families.regression.tune import cautions
-from codegen.study.families.regression.tune.choices import Choices, Tables, load_polynomial
+from codegen.study.families.regression.tune.choices import OF_THE_PARAMETERS, Choices, Tables, load_polynomial
 from codegen.study.families.regression.tune.search import Search
 from codegen.study.families.regression.tune.trials import Trial
 from codegen.study.fitting.score import fit
@@ -116,14 +116,15 @@ def propose(
 
 def _keep_outputs(tables: Tables, choices: Choices) -> Iterator[str]:
     """Puts the user's [outputs] back, if the chosen model has the parameters that they name."""
-    if "outputs" in choices.given:
+    if named := {key: choices.given[key] for key in OF_THE_PARAMETERS if key in choices.given}:
         try:
-            load_spec(tables | {"outputs": choices.given["outputs"]})
+            load_spec(tables | named)
         except EstigenError as refusal:
             reason = str(refusal).partition("\n")[0]
-            yield f"[outputs] is left out, as it does not fit: {reason}. Fix the orders with --arx."
+            listed = " with ".join(f"[{key}]" for key in named)
+            yield f"{listed} is left out, as it does not fit: {reason}. Fix the orders with --arx."
         else:
-            tables["outputs"] = choices.given["outputs"]
+            tables |= named
 
 
 def fits_on(proposal: Proposal, signals: Signals) -> Fits:

@@ -1,0 +1,126 @@
+"""The last reading of each signal that an output, an alarm or learn_when names."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+from pyref.core.arithmetic import Arithmetic, at_least, at_most
+from pyref.core.declarations import Constant, Field, Stored
+from pyref.core.stage import Needs, Nothing, Stage
+from pyref.expressions.algebra import fold
+from pyref.expressions.evaluate import evaluate
+from pyref.expressions.parser import parse_condition
+from pyref.expressions.tree import Name, Node, names, walk
+from pyref.precision import Real, Vector
+from pyref.spec.conditions import values_named
+from pyref.spec.entries import Signal
+
+
+@dataclass(slots=True)
+class State:
+    """An image holds none of it, as the signals will have moved on by the time that it is restored."""
+
+    last_value: Annotated[Vector, Stored("of each signal that is named outside the equations", saved=False)]
+    last_value_age: Annotated[list[int], Stored("samples since it came", saved=False)]
+    last_value_life: Annotated[list[int], Stored("the age at which it expires", saved=False)]
+
+
+class LastValues(Stage[Nothing, State]):
+    """A value outlasts a few lost readings, and the usual wait for a slow sensor."""
+
+    core = Needs(Arithmetic)
+
+    SHORTEST_LIFE = Constant(4, "of a last value, in samples; twice the wait for it is added")
+    LONGEST_WAIT = Constant(10000, "for a reading, in samples; a longer one counts as this")
+
+    @cached_property
+    def kept(self) -> dict[int, Signal]:
+        """By their places in a sample."""
+        spec = self.spec
+        sources = [*(output.value for output in spec.outputs), *spec.alarms.values(), spec.learn_when]
+        named = values_named(sources, spec.definitions.terms)
+        return {i: signal for i, signal in enumerate(self.model.signal_entries) if signal.name in named}
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [signal.name for signal in self.kept.values()]
+
+    @property
+    def active(self) -> bool:
+        return bool(self.kept or self.spec.learn_when is not None)
+
+    @property
+    def limit(self) -> float:
+        """No value is larger."""
+        return 2 * float(self.spec.guards["input_limit"])
+
+    def ends(self, signal: Signal) -> tuple[float, float]:
+        """Of its range. One that no usable reading can reach is at the limit."""
+        low, high = (min(max(end, -self.limit), self.limit) for end in signal.range or (-math.inf, math.inf))
+        return low, high
+
+    def connect(self) -> None:
+        _ = self.learn_when  # which checks it
+
+    @cached_property
+    def learn_when(self) -> Node | None:
+        spec = self.spec
+        if spec.learn_when is None:
+            return None
+        allowed = [*self.model.signal_names, *spec.numbers]
+        others = [*spec.parameter_names, *(output.name for output in spec.outputs)]
+        tree = parse_condition(spec.learn_when, [*allowed, *others], "model.learn_when", spec.definitions)
+        for node in walk(tree):
+            if isinstance(node, Name) and node.name not in allowed:
+                raise node.error(
+                    f"{node.name} is estimated, so a wrong value could stop all learning for good. "
+                    "Use signals and constants"
+                )
+        folded = fold(tree, spec.numbers, spec.format)
+        if not names(folded):
+            raise tree.error("this depends on no signal, so it would never change")
+        return folded
+
+    def fields(self) -> list[Field]:
+        count, oldest = len(self.kept), self.SHORTEST_LIFE + 2 * self.LONGEST_WAIT
+        return self.declared(
+            last_value=count, last_value_age=(count, oldest), last_value_life=(count, oldest)
+        )
+
+    def places_in(self, formula: Node) -> list[int]:
+        """Of the last values that it uses."""
+        used = names(formula)
+        return [place for place, name in enumerate(self.names) if name in used]
+
+    def current(self) -> dict[str, Real]:
+        """Those that have not expired."""
+        state = self.state
+        rows = zip(self.names, state.last_value, state.last_value_age, state.last_value_life, strict=True)
+        return {name: value for name, value, age, life in rows if age < life}
+
+    def admit(self, readings: Vector, learning: bool) -> bool:
+        """Takes a sample, and tells whether to learn from it."""
+        for place, (i, signal) in enumerate(self.kept.items()):
+            self._follow(place, signal, readings[i])
+        if not learning or self.learn_when is None:
+            return learning
+        values = self.current()
+        found = names(self.learn_when) <= values.keys() and evaluate(
+            [self.learn_when], values, self.spec.format
+        )
+        return bool(found and found[0])
+
+    def _follow(self, place: int, signal: Signal, reading: Real) -> None:
+        state, (low, high) = self.state, self.rounded(self.ends(signal))
+        if self.core.usable(reading) and (signal.held or low < reading < high):
+            state.last_value[place] = at_most(at_least(self.core.flush(reading), low), high)
+            wait = min(state.last_value_age[place], self.LONGEST_WAIT)
+            state.last_value_age[place], state.last_value_life[place] = 0, self.SHORTEST_LIFE + 2 * wait
+        else:
+            oldest = self.SHORTEST_LIFE + 2 * self.LONGEST_WAIT
+            state.last_value_age[place] = min(state.last_value_age[place] + 1, oldest)
+
+    def restored(self) -> None:
+        count = len(self.kept)
+        self.state.last_value_age, self.state.last_value_life = [0] * count, [0] * count
