@@ -50,8 +50,6 @@ def check_terms(definitions: Definitions, known: Collection[str]) -> None:
 def check_tables(definitions: Definitions, precision: Precision) -> None:
     """Points that differ as they are written may be too close once they are rounded."""
     for name, table in definitions.tables.items():
-        if precision.integral:
-            raise EstigenError(f"tables.{name}: fixed point has no expressions, so nothing can use a table")
         for at in np.flatnonzero(~(np.abs(segments(table, precision).slope) <= _STEEPEST)):
             raise EstigenError(
                 f"tables.{name}: x = {table.x[at]!r} and x = {table.x[at + 1]!r} are too close for "

@@ -70,7 +70,7 @@ def with_delays(tables: Mapping[str, Any], samples: Sequence[int]) -> dict[str, 
 
 def _open(tables: Mapping[str, Any]) -> dict[Place, str]:
     """The text of each, by where it stands in an equation or a term."""
-    sides = [side for each in parsed_equations(tables) for side in each] if is_equation(tables) else []
+    sides = [side for each in parsed_equations(tables) for side in each]
     return {
         node.place: text(node)
         for side in sides

@@ -83,8 +83,8 @@ class Counts(Polynomials):
             )
         if model.get("outputs", 1) != 1:
             raise EstigenError(f"fixed point has one output. Use an estimator for each; or use {_FLOAT}")
-        if tables["alarms"]:
-            raise EstigenError("fixed point has no quantities, so it has no [alarms]")
+        for section in filter(tables.get, ("tables", "terms", "alarms")):
+            raise EstigenError(f"fixed point has no expressions, so it has no [{section}]. Use {_FLOAT}")
         if tables["outputs"]:
             raise EstigenError(
                 "fixed point has no [outputs], because its module holds no float. "
