@@ -26,7 +26,7 @@ static void list_readings(const estigen_estimate *estimate, estigen_real values[
     }
 #ifdef ESTIGEN_ALARMS
     for (int i = 0; i < ESTIGEN_ALARMS; i++) {
-        values[3 * ESTIGEN_QUANTITIES + i] = estimate.alarms.raised[i] ? 1 : 0;
+        values[3 * ESTIGEN_QUANTITIES + i] = estimate->alarms.raised[i] ? 1 : 0;
     }
 #endif
 }

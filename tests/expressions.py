@@ -41,6 +41,8 @@ def hard_arguments(function, precision, rng, count):
 
     if function == "exp":
         columns = [[*rng.uniform(*numbers.exp_range, count), *signs() * spread(-20, 2), *numbers.exp_range]]
+    elif function == "tanh":
+        columns = [[*rng.uniform(-1, 1, count), *signs() * spread(-30, 50), 0, numbers.largest]]
     elif function == "log":
         ends = [np.exp(least), 1, numbers.largest]
         columns = [[*spread(least, numbers.largest), *1 + signs() * spread(-17, 0.6), *ends]]

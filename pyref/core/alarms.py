@@ -19,7 +19,6 @@ from pyref.expressions.tree import (
     Number,
     is_condition,
     names,
-    substitute,
     text,
     walk,
 )
@@ -74,9 +73,8 @@ class Alarms(Stage[Nothing, Nothing]):
 
     @cached_property
     def _known(self) -> list[str]:
-        signals = (signal.name for signal in self.model.signal_entries)
-        fixed = self.pipeline.coordinates.parameters
-        return [*self._places, *signals, *self.spec.numbers, *self.spec.parameter_names, *fixed]
+        signals = self.model.signal_names
+        return [*self._places, *signals, *self.spec.numbers, *self.spec.parameter_names, *self.model.fixed]
 
     def _parsed(self, name: str) -> Node:
         source = self.spec.alarms[name]
@@ -100,18 +98,15 @@ class Alarms(Stage[Nothing, Nothing]):
                 self.comparisons += [comparison] * (comparison not in self.comparisons)
                 return Rule("comparison", index=self.comparisons.index(comparison))
         if not any(isinstance(stage, Watchdog) for stage in self.pipeline.stages):
-            raise node.error(f"the estimator {self.spec.kind} has no alarm misfit. An equation model has one")
+            raise node.error(f"the estimator {self.spec.kind} has no alarm misfit. It needs model.equation")
         self.asks_watchdog = True
         return Rule("misfit" if wanted else "fit")
 
     def _comparison(self, written: Call) -> Comparison:
         """The parts of the margin's deviation are added, which is safe whatever their correlation."""
-        spec, fixed = self.spec, self.pipeline.coordinates.parameters
-        constants: dict[Node, Node] = {
-            Name(name): each for name, each in fixed.items() if isinstance(each, Number)
-        }
+        numbers = {**self.spec.numbers, **self.model.fixed}
         larger, smaller = written.arguments if ">" in written.function else written.arguments[::-1]
-        margin = fold(substitute(subtract(larger, smaller), constants), spec.numbers, spec.format)
+        margin = fold(subtract(larger, smaller), numbers, self.spec.format)
         self._check(written, margin)
         used = [name for name in self._places if name in names(margin)]
         parts = (

@@ -69,7 +69,7 @@ class LastValues(Stage[Nothing, State]):
         if spec.learn_when is None:
             return None
         allowed = [*self.model.signal_names, *spec.numbers]
-        others = [*spec.parameter_names, *(output.name for output in spec.outputs)]
+        others = [*spec.parameter_names, *self.model.fixed, *(output.name for output in spec.outputs)]
         tree = parse_condition(spec.learn_when, [*allowed, *others], "model.learn_when", spec.definitions)
         for node in walk(tree):
             if isinstance(node, Name) and node.name not in allowed:

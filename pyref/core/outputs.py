@@ -32,7 +32,7 @@ def with_outputs(
     """All the quantities. An output takes the place of a built-in one of its name."""
     quantities = {quantity.name: quantity for quantity in built_in}
     numbers = {**spec.numbers, **spec.model.fixed}
-    given = [*spec.parameter_names, *(signal.name for signal in spec.model.signal_entries), *numbers]
+    given = [*spec.parameter_names, *spec.model.signal_names, *numbers]
     known = dict.fromkeys([*given, "sample_time", *quantities, *(output.name for output in spec.outputs)])
     for output in spec.outputs:
         written = _parsed(spec, output, known)

@@ -37,7 +37,7 @@ class Model(ABC):
     @property
     def signal_names(self) -> tuple[str, ...]:
         """Those that the user chose, for a log's columns. None if a sample is made of u and y."""
-        return ()
+        return tuple(signal.name for signal in self.signal_entries)
 
     @property
     @abstractmethod

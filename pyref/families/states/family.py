@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pyref.core.alarms import Alarms
 from pyref.core.arithmetic import Arithmetic
 from pyref.core.family import Family
 from pyref.core.kind import Kind
+from pyref.core.last_values import LastValues
 from pyref.core.quantities import Quantities
 from pyref.core.script import Script
 from pyref.core.selftest import PositiveSelfTest
@@ -36,7 +38,9 @@ _STAGES = (
     Consistency,
     Recovery,
     Trust,
+    LastValues,
     Quantities,
+    Alarms,
 )
 KINDS = {"filter": Kind("hidden states, by an extended Kalman filter", _STAGES, FilterPipeline, ("states",))}
 

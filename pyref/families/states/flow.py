@@ -81,12 +81,14 @@ class FilterPipeline(Pipeline):
         present = deepcopy([stage.state for stage in self.stages])
         for _ in range(samples):
             self._coast(row)
-        readings = self.reader.read()
+        readings = self.read()
         for stage, state in zip(self.stages, present, strict=True):
             stage.state = state
         return readings
 
     def process(self, row: Vector, learning: bool) -> Status:
+        if self.last_values:
+            learning = self.last_values.admit(row, learning)
         good = self._goodness(row)
         driven, status = self._is_driven(good), self._move_on(row, good)
         defined, heard = Status.BAD_SAMPLE not in status, False
@@ -105,6 +107,8 @@ class FilterPipeline(Pipeline):
         return status if driven and heard else status | Status.BAD_SAMPLE
 
     def _coast(self, row: Vector) -> None:
+        if self.last_values:
+            self.last_values.admit(row, False)
         good = self._goodness(row)
         if Status.BAD_SAMPLE in self._move_on(row, good) or not self._is_driven(good):
             self.recovery.doubt()

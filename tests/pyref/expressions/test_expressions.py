@@ -16,7 +16,10 @@ from tests.expressions import hard_arguments, random_expression
 
 SINGLE, DOUBLE = PRECISIONS["float32"], PRECISIONS["float64"]
 NAMES = ["a", "b", "x", "lambda", "L", "l", "R0", "None"]
-MPMATH = {name: getattr(mpmath, name) for name in ["sign", "sqrt", "exp", "log", "sin", "cos", "atan2", "pi"]}
+MPMATH = {
+    name: getattr(mpmath, name)
+    for name in ["sign", "sqrt", "exp", "log", "sin", "cos", "tanh", "atan2", "pi"]
+}
 
 
 def tree(source):
@@ -236,7 +239,7 @@ def test_what_is_undefined():
 
 @pytest.mark.parametrize("count", [400, pytest.param(10000, marks=pytest.mark.wide)])
 @pytest.mark.parametrize("precision", [SINGLE, DOUBLE], ids=lambda precision: precision.name)
-@pytest.mark.parametrize("function", ["exp", "log", "sin", "cos", "atan2"])
+@pytest.mark.parametrize("function", ["exp", "log", "sin", "cos", "tanh", "atan2"])
 def test_functions_are_within_4_ulp(function, precision, count):
     node = tree("atan2(a, b)" if function == "atan2" else f"{function}(a)")
     for row in hard_arguments(function, precision, np.random.default_rng(4), count):

@@ -61,10 +61,6 @@ class EquationModel(Model):
     def signal_entries(self) -> tuple[Signal, ...]:
         return self.signals
 
-    @property
-    def signal_names(self) -> tuple[str, ...]:
-        return tuple(signal.name for signal in self.signals)
-
     @cached_property
     def terms(self) -> tuple[Node, ...]:
         """Those of all rows that are not 0, each once."""

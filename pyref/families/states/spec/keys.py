@@ -8,6 +8,7 @@ from pyref.errors import EstigenError
 from pyref.families.states.spec.model import Parameter, Signal, State
 from pyref.precision import Precision
 from pyref.spec import entries
+from pyref.spec.conditions import LEARN_WHEN
 from pyref.spec.key import Derived, Key
 
 MOST_STATES, MOST_READINGS, MOST_PARAMETERS, MOST_SIGNALS = 8, 8, 16, 24
@@ -18,7 +19,7 @@ EQUATION = Key("equation", "text", None, "a list, with one for each state's ddt 
 SUBSTEPS = Key("substeps", "integer", Derived("as the fastest mode needs", lambda known: known["substeps"]),
                "of the integration in each sample; fit writes it", low=1, high=MOST_SUBSTEPS)
 TIME_STEP = Key("time_step", "text", None, "a signal that holds the seconds since the last sample")
-MODEL_KEYS = (EQUATION, SUBSTEPS, TIME_STEP)
+MODEL_KEYS = (EQUATION, SUBSTEPS, TIME_STEP, LEARN_WHEN)
 
 _START = Key("start", "number", None, "its first value: a number, or a signal's name in quotes", "",
              -1e9, 1e9, True)

@@ -99,8 +99,8 @@ class StateModel(Model):
         return len(self.signals)
 
     @property
-    def signal_names(self) -> tuple[str, ...]:
-        return tuple(signal.name for signal in self.signals)
+    def signal_entries(self) -> tuple[Signal, ...]:
+        return self.signals
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

@@ -46,7 +46,7 @@ def unfitted(
     if (kind := given.get("kind", "states")) != "states":
         raise EstigenError(f"model.kind is {kind!r:.40}, but the model has [states]. Leave the kind out")
     equations = equations_of(given, keys.MOST_STATES + keys.MOST_READINGS)
-    check_user_names({section: tables[section] for section in _SECTIONS[1:]})
+    check_user_names({section: tables.get(section, {}) for section in (*_SECTIONS[1:], "tables", "terms")})
     signals = keys.read_signals(tables["signals"], precision)
     states = keys.read_states(tables["states"], precision)
     parameters = keys.read_parameters(tables["parameters"], precision)

@@ -6,6 +6,8 @@ from collections import ChainMap
 import numpy as np
 import pytest
 
+import codegen
+import pyref
 from codegen.emit import toolchain
 from codegen.emit.plc import c_subset, library, text
 from codegen.emit.plc.expressions import Module
@@ -17,6 +19,7 @@ from codegen.emit.render.context import context
 from codegen.emit.render.engine import render_c
 from codegen.emit.render.formulas import formulas, operand
 from codegen.prove.plc.evaluator import Program
+from pyref.core.script import Op, Script
 from pyref.expressions.algebra import derivative
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.parser import parse
@@ -28,7 +31,7 @@ from tests.expressions import hard_arguments, random_expression
 
 LIMITS = {"a": np.inf, "b": np.inf, "x": 1e10, "y": 3.0}
 OPERANDS = {name: operand(name, limit) for name, limit in LIMITS.items()}
-FUNCTIONS = {name: f"{name}(a)" for name in ("exp", "log", "sin", "cos")} | {"atan2": "atan2(a, b)"}
+FUNCTIONS = {name: f"{name}(a)" for name in ("exp", "log", "sin", "cos", "tanh")} | {"atan2": "atan2(a, b)"}
 PROBE = """
 int probe{index}(const REAL in[], REAL out[])
 {{
@@ -154,6 +157,47 @@ def test_random_expressions_on_any_finite_numbers(language, precision, seed):
     sources = [random_expression(rng, list(LIMITS)) for _ in range(80 if language is in_c else 40)]
     cases = [(source, harsh_rows(precision, rng, 40)) for source in sources]
     assert 0.3 < compare(language, precision, cases) < 0.9
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.wide) for seed in range(1, 4))])
+@pytest.mark.parametrize("language", [in_c, in_st])
+def test_only_the_branch_that_is_taken_need_be_defined(language, seed):
+    rng = np.random.default_rng(seed)
+    shapes = [
+        "if({0} < {1}, {2}, {3}) + {2}",
+        "({0} >= {1} and not {2} > {3})*{3}",
+        "({0} <= {1} or {2} < {0})",
+    ]
+    shapes += ["if({0} > 1, if({1} > {2} or {3} > 0, {1}, 2), {2})", "if({0} > 0, {1}, {2})^0"]
+    sources = [
+        shape.format(*(random_expression(rng, list(LIMITS), 2) for _ in range(4))) for shape in shapes * 4
+    ]
+    precision = ("float32", "float64")[seed % 2]
+    assert (
+        0.3
+        < compare(language, precision, [(each, harsh_rows(precision, rng, 30)) for each in sources])
+        < 0.95
+    )
+
+
+@pytest.mark.wide
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_an_index_and_a_search_find_the_oracles_line_at_and_beside_every_point(precision):
+    rng = np.random.default_rng(0)
+    grids = [np.linspace(0, 1, 101), 1e6 + np.arange(1024), np.arange(9) + rng.uniform(-0.1, 0.1, 9)]
+    grids += [np.geomspace(1, 1e3, count) for count in (2, 3, 4, 5, 9, 10, 17, 100)]
+    tables = {f"t{i}": {"x": x, "y": rng.uniform(1, 2, len(x))} for i, x in enumerate(grids)}
+    outputs = {f"of_{name}": f"{name}(theta1)" for name in tables}
+    written = {"precision": precision, "model": {"n": 1}, "tables": tables, "outputs": outputs}
+    spec = pyref.load_spec(written)
+    assert [bool(search.grid) for search in context(spec)["searches"]] == [True] * 3 + [False] * 8
+    points = np.concatenate([grids[1][::50], grids[1][-3:], grids[0], *grids[2:], [-1e8, 1e8]]).astype(
+        precision
+    )
+    points = np.concatenate([points, np.nextafter(points, -np.inf), np.nextafter(points, np.inf)])
+    script = Script.of(spec, Op.SET_THETA, points[:, None]).each_followed_by(Op.READ)
+    ours, theirs = (build(spec)._replay(script, 0).values for build in (codegen.build, pyref.build))
+    assert ours.tobytes() == theirs.tobytes() and ours[1::2, ::3].all()
 
 
 @pytest.mark.parametrize("language", [in_c, in_st])
