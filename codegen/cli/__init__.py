@@ -26,6 +26,7 @@ COMMANDS = {
     "verify": "compare the module with the Python reference, bit for bit",
     "run": "estimate from a log",
     "tune": "propose a spec from a log",
+    "fit": "find a state-space model's parameters and noise from logs",
     "footprint": "measure flash, RAM, stack and instructions on an emulated core",
     "papers": "rerun the papers' experiments beside the published figures",
     "list": "estimators, spec keys, targets and formats",

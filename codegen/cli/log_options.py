@@ -1,4 +1,4 @@
-"""The flags that name a log and its columns, shared by `run`, `tune` and `verify`."""
+"""The flags that name a log and its columns, shared by `run`, `tune`, `fit` and `verify`."""
 
 from __future__ import annotations
 
@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 _COLUMN = re.compile(r'\s*"([^"]*)"|((?:\([^()]*\)|\[[^\[\]]*\]|[^,])+)')  # commas in brackets stay
 
 
-def add_log_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
+def add_log_arguments(parser: argparse.ArgumentParser, required: bool, several: bool = False) -> None:
     log = parser.add_argument_group("log", "A COL is a column's name, or its number from 1.")
     log.add_argument(
         "--log",
         metavar="FILE",
         required=required,
+        action="append" if several else "store",
         help="text, .xlsx, .npy, .npz or .mat; - is standard input",
     )
     for flag, meaning in (
@@ -83,12 +84,12 @@ def column_flags(args: argparse.Namespace) -> ColumnFlags:
     return ColumnFlags(args.y or (), args.u or (), args.x or (), args.z or (), args.signal or ())
 
 
-def log_request(args: argparse.Namespace) -> Request:
-    """With no columns yet, as the model's family chooses them."""
+def log_request(args: argparse.Namespace, path: str | None = None) -> Request:
+    """Of `path`, or else of --log. It has no columns yet, as the model's family chooses them."""
     if not args.log:
         raise EstigenError("name the log with --log FILE.")
     return Request(
-        path=str(args.log),
+        path=path or str(args.log),
         columns=(),
         time=args.time,
         time_unit=args.time_unit,

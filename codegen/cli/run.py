@@ -151,12 +151,7 @@ class _Run:
 def _check_files(args: argparse.Namespace, to_stdout: bool) -> dict[str, Path]:
     if to_stdout and args.json:
         raise EstigenError("-o - and --json would both write to stdout; give -o a file.")
-    if args.plot:
-        plot.format_of(args.plot)
-    if args.report and not args.report.lower().endswith((".html", ".htm")):
-        raise EstigenError(f"--report {args.report}: the name must end in .html.")
-    if args.plot or args.report:
-        plot.require_matplotlib()
+    plot.check_names(args.plot, args.report)
     named = {"-o": None if to_stdout else args.output, "--plot": args.plot, "--report": args.report}
     files = {flag: Path(name) for flag, name in named.items() if name}
     check_outputs(files, [args.log, args.spec])

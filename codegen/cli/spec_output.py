@@ -23,13 +23,17 @@ def check_replaceable(args: argparse.Namespace) -> None:
         stamp.check_replaceable(path, old or None, args.force, "-o")  # an empty file holds nothing to lose
 
 
+def spec_text(args: argparse.Namespace, revision: Revision) -> str:
+    source = args.spec if args.spec and args.spec.is_file() else None  # a pipe has been read already
+    return revision.text(source, args.output.parent if args.output else Path())
+
+
 def deliver(args: argparse.Namespace, revision: Revision) -> str:
     """Writes it if there is a -o. Returns the end of the command's text."""
-    source = args.spec if args.spec and args.spec.is_file() else None  # a pipe has been read already
+    text = spec_text(args, revision)
     if not args.output:
-        return "\n\n" + revision.text(source, Path())
+        return f"\n\n{text}"
     check_replaceable(args)  # again, as the search took a while
-    text = revision.text(source, args.output.parent)
     with replacing(args.output) as draft:
         draft.write_bytes(stamp.sealed(f"{text}\n{FOOTER}".encode()))
     return f"\nwrote {args.output}"

@@ -11,7 +11,6 @@ examples:
 
 import argparse
 import sys
-from dataclasses import replace
 
 from codegen.cli.log_options import add_log_arguments, check_outputs, column_flags, log_request
 from codegen.cli.outcome import Outcome
@@ -47,7 +46,7 @@ def execute(args: argparse.Namespace) -> Outcome:
     check_outputs({"-o": args.output} if args.output else {}, [args.log, args.test_log, args.spec])
     check_replaceable(args)
     given, log = given_keys(args), log_request(args)
-    test_log = replace(log, path=args.test_log) if args.test_log else None
+    test_log = log_request(args, args.test_log) if args.test_log else None
     job = Job(given, column_flags(args), log, test_log, args.max_order, args.max_delay, not args.output)
     tuned = study_for(given).tune(job)
     for warning in tuned.warnings:

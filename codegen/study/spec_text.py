@@ -32,9 +32,13 @@ class Revision:
         """The user's file `source`, if there is one, as it must read when it is saved in `folder`."""
         written = re.sub(r"\r\n?", "\n", read_spec_text(source)).rstrip("\n") + "\n" if source else ""
         document = tomlkit.parse(_EARLIER_FOOTER.sub("", _EARLIER_HEADING.sub("", written)))
-        if source:
-            _move_table_files(document, source.parent, folder)
         self._revise(document, read_spec_file(source) if source else {}, self.tables, "")
+        # Reading the spec put numbers in place of its files' names, so a name that is left came from --set.
+        origins = {
+            name: source.parent if source and not isinstance(table, str) else Path()
+            for name, table in self.tables.get("tables", {}).items()
+        }
+        _move_table_files(document, origins, folder)
         lines = ("".join(c if c.isprintable() else "?" for c in line) for line in self.heading)
         heading = "".join(f"# {line}".rstrip() + "\n" for line in lines)
         return f"{heading}\n{tomlkit.dumps(document).strip()}\n"
@@ -91,13 +95,11 @@ def _revised(item: Any, old: Any, new: Any) -> str:
     return toml_value(new)
 
 
-def _move_table_files(document: Any, origin: Path, folder: Path) -> None:
-    """A table's file is named from the spec's own folder."""
-    tables = document.get("tables")
-    if not isinstance(tables, Mapping) or origin.resolve() == folder.resolve():
-        return
-    for name, file in list(tables.items()):
-        if isinstance(file, str) and not Path(file).is_absolute():
+def _move_table_files(document: Any, folders: Mapping[str, Path], folder: Path) -> None:
+    """A table's file is named from the spec's own folder. `folders` has the present one of each."""
+    for name, origin in folders.items():
+        file = document["tables"][name]
+        if isinstance(file, str) and not Path(file).is_absolute() and origin.resolve() != folder.resolve():
             place = (origin / file).resolve()
             if place.drive == folder.resolve().drive:
                 place = Path(os.path.relpath(place, folder.resolve()))

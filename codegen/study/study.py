@@ -1,4 +1,4 @@
-"""What `run` and `tune` ask of a family of models."""
+"""What `run`, `tune` and `fit` ask of a family of models."""
 
 from copy import copy
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
+from codegen.study.fit_job import FitJob, Fitted
 from codegen.study.logs.selection import ColumnFlags, Selection, SignalSelection
 from codegen.study.tune.job import Job, Tuned
 from codegen.study.verdict.ending import Assessment, Ending
@@ -93,4 +94,11 @@ class Study(Generic[SpecT]):
         raise EstigenError(
             f"tune has no search for {notation_of(job.given).name} models. "
             "Write the spec by hand, and check it with estigen run."
+        )
+
+    @classmethod
+    def fit(cls, job: FitJob) -> Fitted:
+        raise EstigenError(
+            "fit is for a state-space model, whose spec has [states]. "
+            "For this one, estigen tune completes the spec, and estigen run finds the parameters."
         )

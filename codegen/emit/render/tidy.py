@@ -81,8 +81,8 @@ def callees_first(text: str, called_elsewhere: Collection[str] = ()) -> str:
         ordered.append(chunk)
 
     for name, chunk in zip(names, chunks, strict=True):
-        if not name or name[1] in called_elsewhere:
-            place(chunk)
+        if not name or (name[1] in called_elsewhere and name[1] in waiting):
+            place(waiting.pop(name[1]) if name else chunk)
     return "\n\n".join(chunk.text for chunk in sorted(ordered, key=lambda chunk: chunk.section)) + "\n"
 
 

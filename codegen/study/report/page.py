@@ -1,7 +1,6 @@
 """One HTML page that needs no other file, no network and no script."""
 
 import base64
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +21,7 @@ def render(
     picture: bytes,
     findings: Findings,
 ) -> str:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    source = files("codegen.study.report").joinpath("page.html.j2").read_text(encoding="utf-8")
-    return environment.from_string(source).render(
+    return template("report/page.html.j2").render(
         spec=study.spec,
         wording=study.wording,
         model=study.describe_model(),
@@ -38,3 +33,15 @@ def render(
         picture=base64.b64encode(picture).decode("ascii"),
         findings=findings,
     )
+
+
+def template(path: str) -> jinja2.Template:
+    """By its path in codegen/study. It escapes all that it is given."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("codegen", "study"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(path)

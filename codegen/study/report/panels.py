@@ -11,7 +11,7 @@ from pyref.core.spec import Spec
 from pyref.precision import Array
 from pyref.status import Status
 
-_MEASURED, _PREDICTED, _SIMULATED, _OUTLIER, _GAP = "#8a8f98", "#0b63b6", "#1a7f37", "#d1342f", "#e69f00"
+MEASURED, PREDICTED, SIMULATED, _OUTLIER, _GAP = "#8a8f98", "#0b63b6", "#1a7f37", "#d1342f", "#e69f00"
 _FEW_MARKS, _LONG_RUN = 100, 15
 
 
@@ -22,9 +22,9 @@ def draw_output(panel: Any, time: Array, points: Array, index: int, name: str, l
     # A long run of flags is a model that has lost the signal, and the trace must show where that went.
     in_run = np.convolve(flagged, np.ones(_LONG_RUN), "full")[_LONG_RUN // 2 :][: len(y)] > 0.75 * _LONG_RUN
     shown = np.where((flagged & ~in_run) | ~(np.abs(y) <= limit), np.nan, y)
-    _draw_line(panel, time, shown, color=_MEASURED, linewidth=1.6, label="measured")
-    _draw_line(panel, time, prediction, color=_PREDICTED, linewidth=0.7, label="predicted one step ahead")
-    _frame(panel, shown, 0.08)
+    draw_line(panel, time, shown, color=MEASURED, linewidth=1.6, label="measured")
+    draw_line(panel, time, prediction, color=PREDICTED, linewidth=0.7, label="predicted one step ahead")
+    frame(panel, shown, 0.08)
     _mark_outliers(panel, time[flagged], y[flagged])
     if refused.any():
         foot = np.full(refused.sum(), 0.02)
@@ -43,8 +43,8 @@ def draw_output(panel: Any, time: Array, points: Array, index: int, name: str, l
 def draw_input(panel: Any, time: Array, points: Array, index: int, name: str, limit: float) -> None:
     u = points["u"][:, index]
     shown = np.where(np.abs(u) <= limit, u, np.nan)
-    _draw_line(panel, time, shown, color=_MEASURED, linewidth=0.7)
-    _frame(panel, shown, 0.08)
+    draw_line(panel, time, shown, color=MEASURED, linewidth=0.7)
+    frame(panel, shown, 0.08)
     panel.set_ylabel(name[:20])
 
 
@@ -54,15 +54,15 @@ def draw_comparison(panel: Any, spec: Spec, comparison: Comparison, index: int, 
     measured, modelled = comparison.measured[:, index], comparison.modelled[:, index]
     known = np.isfinite(measured + modelled)
     score = percent(fit(measured[known], (measured - modelled)[known]))
-    _draw_line(panel, time, measured, color=_MEASURED, linewidth=1.6, label=labels.measured)
-    panel.plot(time, modelled, color=_SIMULATED, linewidth=0.9, label=labels.modelled)
-    _frame(panel, measured, 0.15)
+    draw_line(panel, time, measured, color=MEASURED, linewidth=1.6, label=labels.measured)
+    panel.plot(time, modelled, color=SIMULATED, linewidth=0.9, label=labels.modelled)
+    frame(panel, measured, 0.15)
     panel.set_ylabel(labels.axis)
     panel.set_title(f"{labels.title}: a fit of {score}", loc="left")
     panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 
-def _draw_line(panel: Any, time: Array, values: Array, **style: Any) -> None:
+def draw_line(panel: Any, time: Array, values: Array, **style: Any) -> None:
     """A value between two gaps has no line to either side, so it gets a dot."""
     known = np.pad(np.isfinite(values), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
@@ -92,7 +92,7 @@ def draw_parameters(panel: Any, time: Array, points: Array, group: list[int], sp
     theta, band = points["theta"][:, group], 2 * points["deviation"][:, group]
     for name, values, width in zip(names, theta.T, band.T, strict=True):
         (line,) = panel.plot(
-            time, values, linewidth=1, label=name, color=_PREDICTED if len(group) == 1 else None
+            time, values, linewidth=1, label=name, color=PREDICTED if len(group) == 1 else None
         )
         panel.fill_between(
             time, values - width, values + width, color=line.get_color(), alpha=0.18, linewidth=0
@@ -100,7 +100,7 @@ def draw_parameters(panel: Any, time: Array, points: Array, group: list[int], sp
     later = time >= time[-1] / 10  # the first steps are wild, and would set the scale
     reach = np.nan_to_num(np.nanmedian(band[later], axis=0))
     low, high = np.quantile(theta[later], [0.005, 0.995], axis=0)
-    _frame(panel, np.vstack([low - reach, high + reach]), 0.25)
+    frame(panel, np.vstack([low - reach, high + reach]), 0.25)
     panel.set_ylabel(names[0] if len(group) == 1 else f"{names[0]} to {names[-1]}")
     if 1 < len(group) <= 10:
         panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, labelspacing=0.15)
@@ -109,31 +109,31 @@ def draw_parameters(panel: Any, time: Array, points: Array, group: list[int], sp
 def draw_quantity(panel: Any, time: Array, points: Array, index: int, label: str) -> None:
     value, deviation, trusted = (points[part][:, index] for part in ("value", "value_deviation", "trusted"))
     value = np.where(trusted | (value != 0), value, np.nan)  # it is 0 where it is not defined
-    panel.plot(time, value, linewidth=1, color=_PREDICTED)
+    panel.plot(time, value, linewidth=1, color=PREDICTED)
     band = np.where(deviation > 0, 2 * deviation, np.nan)
-    panel.fill_between(time, value - band, value + band, color=_PREDICTED, alpha=0.18, linewidth=0)
+    panel.fill_between(time, value - band, value + band, color=PREDICTED, alpha=0.18, linewidth=0)
     whole_height = {"transform": panel.get_xaxis_transform(), "linewidth": 0, "zorder": 0}
-    panel.fill_between(time, 0, 1, where=trusted, color=_SIMULATED, alpha=0.1, **whole_height)
+    panel.fill_between(time, 0, 1, where=trusted, color=SIMULATED, alpha=0.1, **whole_height)
     # The first steps are wild, and would set the scale. So would the odd value near a pole of the formula.
     settled = value[(time >= time[-1] / 10) & np.isfinite(value) & (trusted | (trusted.mean() < 0.5))]
     if len(settled):
         low, high = np.quantile(settled, [0.02, 0.98])
         reach = np.nan_to_num(np.nanmedian(band))
-        _frame(panel, np.array([low - reach, high + reach, value[-1]]), 0.3)
+        frame(panel, np.array([low - reach, high + reach, value[-1]]), 0.3)
     panel.set_ylabel(label)
 
 
 def draw_residuals(panel: Any, time: Array, points: Array, label: str) -> None:
     residuals, flagged = points["residual"], points["status"] & Status.OUTLIER != 0
     for values in residuals[~flagged].T:
-        _draw_line(panel, time[~flagged], values, color=_MEASURED, linewidth=0.6)
+        draw_line(panel, time[~flagged], values, color=MEASURED, linewidth=0.6)
     usual = np.abs(residuals[~flagged & (time >= time[-1] / 10)])
-    _frame(panel, np.r_[usual.ravel(), -usual.ravel()], 0.15)
+    frame(panel, np.r_[usual.ravel(), -usual.ravel()], 0.15)
     _mark_outliers(panel, time[flagged], residuals[flagged, 0])
     panel.set_ylabel(label)
 
 
-def _frame(panel: Any, values: Array, margin: float) -> None:
+def frame(panel: Any, values: Array, margin: float) -> None:
     values = values[np.isfinite(values)]
     low, high = (values.min(), values.max()) if values.size else (0.0, 0.0)
     room = margin * (high - low) or 0.05 * abs(high) or 1.0

@@ -48,11 +48,20 @@ class _Row:
 
 
 def format_of(path: str) -> str:
-    """Checked before a run starts, so that a long one is not wasted."""
     kind = PurePath(path).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise EstigenError(f"--plot {path}: the name must end in .{', .'.join(FORMATS)}.")
     return kind
+
+
+def check_names(plot: str | None, report: str | None) -> None:
+    """Of --plot and --report, before a run starts, so that a long one is not wasted."""
+    if plot:
+        format_of(plot)
+    if report and not report.lower().endswith((".html", ".htm")):
+        raise EstigenError(f"--report {report}: the name must end in .html.")
+    if plot or report:
+        require_matplotlib()
 
 
 def require_matplotlib() -> Any:
@@ -63,7 +72,7 @@ def require_matplotlib() -> Any:
 def draw(
     study: Study[Spec], history: History, verdict: Verdict, inputs: list[str], outputs: list[str], kind: str
 ) -> bytes:
-    spec, matplotlib = study.spec, require_matplotlib()
+    spec = study.spec
     points, comparison = history.points(), verdict.comparison
     points["deviation"][:, np.isin(spec.parameter_names, list(verdict.withheld))] = np.nan
     time, axis = points["sample"] * (spec.sample_time or 1), "time (s)" if spec.sample_time else "sample"
@@ -71,9 +80,8 @@ def draw(
     is_compared = comparison and comparison.modelled is not None
     compared = study.fit_panels(outputs)[:_MAX_OUTPUTS] if is_compared else []
     heights = [row.height for row in rows] + [2.0] * len(compared)
-    # A column's name may hold letters that the font lacks.
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        figure = matplotlib.figure.Figure(figsize=(10, sum(heights) + 1.2), layout="constrained")
+
+    def fill(figure: Any) -> None:
         grid, panel, heading = figure.add_gridspec(len(heights), height_ratios=heights), None, ""
         for index, row in enumerate(rows):
             panel = figure.add_subplot(grid[index], sharex=panel)
@@ -87,6 +95,16 @@ def draw(
             assert comparison
             panel = figure.add_subplot(grid[len(rows) + index], xlabel=axis)
             panels.draw_comparison(panel, spec, comparison, index, labels)
+
+    return picture(fill, (10, sum(heights) + 1.2), kind)
+
+
+def picture(fill: Callable[[Any], None], inches: tuple[float, float], kind: str) -> bytes:
+    """The file of a figure, on which `fill` draws."""
+    matplotlib = require_matplotlib()
+    # A column's name may hold letters that the font lacks.
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        fill(figure := matplotlib.figure.Figure(figsize=inches, layout="constrained"))
         figure.align_ylabels()
         image = io.BytesIO()
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}

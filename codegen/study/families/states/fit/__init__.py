@@ -1,0 +1,1 @@
+"""`estigen fit`. Start at `job.fit`."""

@@ -1,0 +1,73 @@
+"""The best optimum of several starts, with whole delays, and the fit of a free run from there."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from codegen.study.families.states.fit.descent import descend
+from codegen.study.families.states.fit.likelihood import Likelihood, Point
+from codegen.study.families.states.fit.unknowns import Mask
+from pyref.precision import Array
+
+STARTS = 8
+_SCANNED = 30  # delays at even steps, and as many again in even ratios
+
+
+def by_likelihood(likelihood: Likelihood, progress: Callable[[], object]) -> list[Point]:
+    """The optima, with the best first. Its cost is infinite if the filter failed from every start."""
+    unknowns, generator = likelihood.unknowns, np.random.default_rng(0)
+    optima: list[Point] = []
+    for start in range(STARTS):
+        point = _begun(likelihood, unknowns.drawn(generator) if start else unknowns.first)
+        point = descend(likelihood, _scanned(likelihood, point), ~unknowns.exact, optima)
+        if (better := _scanned(likelihood, point)) is not point:
+            point = descend(likelihood, better, ~unknowns.exact, optima)
+        optima.append(point)
+        progress()
+    best, *others = sorted(optima, key=lambda point: point.cost)
+    return [_with_whole_delays(likelihood, best, ~unknowns.exact), *others]
+
+
+def by_free_run(likelihood: Likelihood, start: Point) -> Point:
+    """Only a disturbance has noise, so the readings hardly correct the other states."""
+    unknowns = likelihood.unknowns
+    silent = unknowns.exact | (unknowns.process & ~unknowns.disturbances)
+    point = likelihood.at(np.where(silent, -np.inf, start.values), start.substeps)
+    return _with_whole_delays(likelihood, descend(likelihood, point, ~silent), ~silent)
+
+
+def with_noise(likelihood: Likelihood, point: Point) -> Point:
+    """The noise that suits these parameters."""
+    unknowns = likelihood.unknowns
+    start = likelihood.at(np.where(unknowns.physical, point.values, unknowns.first), point.substeps)
+    return descend(likelihood, start, ~unknowns.exact & ~unknowns.physical)
+
+
+def _begun(likelihood: Likelihood, values: Array) -> Point:
+    """The sub-steps depend on the states, so a first run finds those."""
+    return likelihood.resolved(likelihood.at(values, likelihood.trial.most_substeps))
+
+
+def _scanned(likelihood: Likelihood, point: Point) -> Point:
+    """With the best of a grid for each open delay in turn, as a delay has many optima."""
+    unknowns = likelihood.unknowns
+    longest = max(unknowns.longest_delay, 1)
+    grid = np.unique(np.round([np.linspace(0, longest, _SCANNED), np.geomspace(1, longest, _SCANNED)]))
+    for index in np.flatnonzero(unknowns.delays).tolist():
+        for delay in grid:
+            values = unknowns.clipped(unknowns.changed(point.values, index, delay))
+            point = min(point, likelihood.at(values, point.substeps), key=lambda each: each.cost)
+    return point
+
+
+def _with_whole_delays(likelihood: Likelihood, point: Point, free: Mask) -> Point:
+    unknowns, free = likelihood.unknowns, free.copy()
+    for index in np.flatnonzero(unknowns.delays).tolist():
+        free[index], delay = False, unknowns.natural(point.values)[index]
+        starts = [
+            unknowns.changed(point.values, index, whole) for whole in {math.floor(delay), math.ceil(delay)}
+        ]
+        optima = [descend(likelihood, likelihood.at(values, point.substeps), free) for values in starts]
+        point = min(optima, key=lambda each: each.cost)
+    return point
