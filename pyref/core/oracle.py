@@ -4,9 +4,9 @@ import numpy as np
 
 from pyref.core import image
 from pyref.core.estimator import Estimator
-from pyref.core.script import LONGEST_FORECAST, Op, Script, Trace, read_width, sample_width
+from pyref.core.script import Op, Script, Trace, count_in, read_width, sample_width
 from pyref.core.spec import Spec
-from pyref.precision import Array, Real, Vector
+from pyref.precision import Array, Vector
 
 
 class Oracle(Estimator):
@@ -53,9 +53,11 @@ class Oracle(Estimator):
             case Op.READ:
                 values[: read_width(self.spec)] = pipeline.read()
             case Op.FORECAST:
-                values[: read_width(self.spec)] = pipeline.forecast(row, _count(row[sample_width(self.spec)]))
+                values[: read_width(self.spec)] = pipeline.forecast(
+                    row, count_in(row[sample_width(self.spec)])
+                )
             case Op.SET_STATE:
-                return pipeline.set_state(_count(row[0], otherwise=-1), row[1], row[2])
+                return pipeline.set_state(count_in(row[0], otherwise=-1), row[1], row[2])
             case Op.INIT:
                 pipeline.init()
             case Op.SET_THETA:
@@ -83,8 +85,3 @@ class Oracle(Estimator):
                 break
             (integers if field.integer else reals).extend(stage.values(field))
         return np.array(reals, dtype).tobytes() + np.array(integers, "<i4").tobytes()
-
-
-def _count(value: Real, otherwise: int = 0) -> int:
-    """A whole number that a row holds."""
-    return int(value) if 0 <= value <= LONGEST_FORECAST else otherwise

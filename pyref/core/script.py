@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from pyref.core.spec import Spec
-from pyref.precision import Array
+from pyref.precision import Array, Real
 
 
 class Op(IntEnum):
@@ -30,6 +30,11 @@ class Op(IntEnum):
 
 
 LONGEST_FORECAST = 10_000_000  # samples, which a row must hold exactly
+
+
+def count_in(value: Real, otherwise: int = 0) -> int:
+    """A whole number that a row holds."""
+    return int(value) if 0 <= value <= LONGEST_FORECAST else otherwise
 
 
 def operations(spec: Spec) -> frozenset[Op]:

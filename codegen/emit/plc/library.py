@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from codegen.emit.options import UnsuitableTargetError
 from codegen.emit.plc import c_subset, pins
-from codegen.emit.plc.block import translated
+from codegen.emit.plc.block import Block, translated
 from codegen.emit.plc.c_subset import PREFIX
 from codegen.emit.plc.expressions import Module
 from codegen.emit.plc.names import camel, is_reserved
@@ -31,7 +31,8 @@ def library(spec: Spec) -> Library:
     module = _module(spec)
     state_type = pins.state_variable(spec).type.base
     state = Structure(state_type, f"All that {spec.name} has learnt.", [*module.fields.values()])
-    structures, units = _block(spec, module)
+    blocks = [_block(spec), _forecast_block(spec)] if spec.pipeline.has_states else [_block(spec)]
+    structures, units = translated(module, blocks)
     cycle = _time_literal(spec.sample_time or _DEFAULT_CYCLE)
     result = Library([state, *structures], [*units, *selftest_units(spec)], _example(spec), cycle)
     _check_clashes(spec, result)
@@ -68,6 +69,7 @@ def _module(spec: Spec) -> Module:
     neutral = replace(spec, name=PREFIX)
     stages = algorithm(neutral)
     variables = context(neutral, trap_safe=True) | {"tuning": pins.tuning_pin(spec)}
+    variables["planned"] = pins.planned_pins(spec)
     source = c_subset.parse(stages.text + "\n" + render_c("plc/block.c.j2", variables))
     model, upper = spec.model, PREFIX.upper()
     constants = {
@@ -82,7 +84,10 @@ def _module(spec: Spec) -> Module:
         bits = f"WORD#16#{Status[flag].value:04X}"
         constants[f"{upper}_{flag}"] = Variable(f"STATUS_{flag}", WORD, meaning, bits)
     constants |= {constant.name: _constant(spec, constant) for constant in stages.constants}
-    pin_names = {pin.name.lower() for pin in pins.inputs(spec) + pins.outputs(spec)}
+    every_pin = pins.inputs(spec) + pins.outputs(spec)
+    if spec.pipeline.has_states:
+        every_pin += pins.forecast_inputs(spec) + pins.forecast_outputs(spec)
+    pin_names = {pin.name.lower() for pin in every_pin}
     for key, constant in constants.items():
         if constant.name.lower() in pin_names:
             constants[key] = replace(constant, name=f"OWN_{constant.name}")
@@ -102,22 +107,54 @@ def _constant(spec: Spec, constant: NamedNumber) -> Variable:
     return Variable(name, pins.real_type(spec), constant.doc, pins.literal(spec, value))
 
 
-def _block(spec: Spec, module: Module) -> tuple[list[Structure], list[Unit]]:
-    inputs, outputs = pins.inputs(spec), pins.outputs(spec)
-    kept = [
-        pins.state_variable(spec),
-        Variable("initialised", BOOL, "FALSE until the first call"),
-        Variable("lastReset", BOOL, "to find the rising edge"),
-    ]
-    # Outputs do not count as variables, so that no working value ever shows on one.
-    known = {pin.name: Value(pin.name, pin.type, variable=pin in inputs) for pin in inputs + outputs + kept}
-    # The C goes by number, as a user's name could be one of its own.
-    known |= {f"quantity_pin_{at}": known.pop(pin.name) for at, pin in enumerate(pins.quantity_pins(spec))}
-    known |= {f"sample_pin_{at}": known.pop(pin.name) for at, pin in enumerate(pins.sample_pins(spec))}
-    sections = {Section.INPUT: inputs, Section.OUTPUT: outputs, Section.STATIC: kept}
+def _block(spec: Spec) -> Block:
+    sections = {
+        Section.INPUT: pins.inputs(spec),
+        Section.OUTPUT: pins.outputs(spec),
+        Section.STATIC: [
+            Variable("initialised", BOOL, "FALSE until the first call"),
+            Variable("lastReset", BOOL, "to find the rising edge"),
+        ],
+    }
+    if spec.pipeline.has_states:
+        doc = f"for the input Present of {spec.name}_Forecast"
+        sections[Section.OUTPUT].append(replace(pins.state_variable(spec), doc=doc))
+        sections[Section.STATIC].append(Variable("lastSetState", BOOL, "to find the rising edge"))
+    else:
+        sections[Section.STATIC].insert(0, pins.state_variable(spec))
     doc = render("plc/block.txt.j2", {"spec": spec}).strip()
-    interface = Unit("FUNCTION_BLOCK", spec.name, doc, sections, [])
-    return translated(module, interface, known | {"self": known["state"]})
+    return _with_variables(spec, "scan", Unit("FUNCTION_BLOCK", spec.name, doc, sections, []))
+
+
+def _forecast_block(spec: Spec) -> Block:
+    sections = {
+        Section.INPUT: pins.forecast_inputs(spec),
+        Section.OUTPUT: pins.forecast_outputs(spec),
+        Section.STATIC: [
+            replace(pins.state_variable(spec), doc="a copy of Present, which runs ahead"),
+            Variable("remaining", DINT, "samples still to go"),
+            Variable("lastExecute", BOOL, "to find the rising edge"),
+        ],
+    }
+    doc = (
+        f"The quantities of {spec.name} as they will be after so many samples of the planned inputs.\n"
+        "Call it in every cycle until it is done. It reads the plan in each call, so the plan may change."
+    )
+    interface = Unit("FUNCTION_BLOCK", f"{spec.name}_Forecast", doc, sections, [])
+    return _with_variables(spec, "forecast_scan", interface)
+
+
+def _with_variables(spec: Spec, function: str, interface: Unit) -> Block:
+    # The C goes by number, as a user's name could be one of its own.
+    in_c = {pin.name: f"quantity_pin_{at}" for at, pin in enumerate(pins.quantity_pins(spec))}
+    in_c |= {pin.name: f"sample_pin_{at}" for at, pin in enumerate(pins.sample_pins(spec))}
+    # Outputs do not count as variables, so that no working value ever shows on one.
+    known = {
+        in_c.get(each.name, each.name): Value(each.name, each.type, variable=section == Section.INPUT)
+        for section, variables in interface.declarations
+        for each in variables
+    }
+    return Block(function, interface, known | {"self": known["state"]})
 
 
 def _example(spec: Spec) -> Unit:

@@ -1,6 +1,7 @@
 """The block's interface and its state. PLC programs depend on the pins: add to them, and change nothing."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from codegen.emit.plc.names import camel, is_reserved, pascal
 from codegen.emit.plc.units import BOOL, DINT, REAL_TYPES, WORD, Type, Variable
@@ -10,6 +11,9 @@ from pyref.core.spec import Spec
 from pyref.spec.text import toml_value
 
 _OWN_NAMES = "Enable Reset Freeze Theta Prediction Residual Valid Error Status state initialised lastReset"
+_NAMES_WITH_STATES = """SetState StateIndex StateValue StateDeviation StateAccepted lastSetState
+Execute Present Samples SamplesPerCall Busy Done lastExecute remaining"""
+_SAMPLES_PER_CALL = 10
 
 
 def real_type(spec: Spec, length: int | None = None) -> Type:
@@ -60,7 +64,46 @@ def inputs(spec: Spec) -> list[Variable]:
         low, high = spec.pipeline.knob_limits
         doc = f"{low:g} to {high:g}: {tuning.key.doc}"
         pins.append(Variable(name, real_type(spec), doc, literal(spec, spec.setting(tuning.key))))
-    return pins
+    return pins + setting_pins(spec)
+
+
+def setting_pins(spec: Spec) -> list[Variable]:
+    """The command set_state, and then its arguments."""
+    return [
+        Variable("SetState", BOOL, "a rising edge gives one element of Theta a value known from elsewhere"),
+        Variable("StateIndex", DINT, "its place in Theta"),
+        Variable("StateValue", real_type(spec), "its value"),
+        Variable("StateDeviation", real_type(spec), "how far that may be off"),
+    ] * spec.pipeline.has_states
+
+
+def planned_pins(spec: Spec) -> dict[int, Variable]:
+    """The signals that a forecast reads, by their place in a sample."""
+    sample = spec.pipeline.sample
+    return {
+        at: replace(pin, doc=f"the plan for {pin.doc}")
+        for at, (member, pin) in enumerate(zip(sample.members, sample_pins(spec), strict=True))
+        if member.name not in sample.optional
+    }
+
+
+def forecast_inputs(spec: Spec) -> list[Variable]:
+    return [
+        Variable("Execute", BOOL, "a rising edge starts a forecast"),
+        Variable("Present", state_variable(spec).type, f"the output state of {spec.name}"),
+        Variable("Samples", DINT, "how far to look ahead"),
+        Variable("SamplesPerCall", DINT, "the most work in one call", str(_SAMPLES_PER_CALL)),
+        *planned_pins(spec).values(),
+    ]
+
+
+def forecast_outputs(spec: Spec) -> list[Variable]:
+    return [
+        Variable("Busy", BOOL, "the forecast is under way"),
+        Variable("Done", BOOL, "the quantities below are its result; holds until the next start"),
+        Variable("Error", BOOL, f"it could not start, as Present is not from a running {spec.name}"),
+        *quantity_pins(spec),
+    ]
 
 
 def outputs(spec: Spec) -> list[Variable]:
@@ -78,13 +121,15 @@ def outputs(spec: Spec) -> list[Variable]:
             "Error", BOOL, "a bad sample" + " or bad tuning" * bool(spec.pipeline.knob) + " in this call"
         ),
         Variable("Status", WORD, "the STATUS_ bits of this sample"),
+        *[Variable("StateAccepted", BOOL, "the last SetState was carried out")] * spec.pipeline.has_states,
         *quantity_pins(spec),
     ]
 
 
 def spelt(spec: Spec, names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, Spelling]:
     """Users' names, clear of the language, the block's own names and each other."""
-    return spellings(names, [spec.name, *_OWN_NAMES.split(), *taken], is_reserved, str.lower)
+    own = _OWN_NAMES.split() + _NAMES_WITH_STATES.split() * spec.pipeline.has_states
+    return spellings(names, [spec.name, *own, *taken], is_reserved, str.lower)
 
 
 def quantity_spellings(spec: Spec) -> dict[str, Spelling]:

@@ -41,10 +41,10 @@ class Steps:
     def levels_of(self, names: set[str]) -> int:
         return max((self._distinct[name].levels for name in names & self._distinct.keys()), default=0)
 
-    def named(self, caller: Unit, taken: Iterable[str]) -> list[Unit]:
-        """The steps that the caller needs, and then the caller."""
+    def named(self, callers: list[Unit], taken: Iterable[str]) -> list[Unit]:
+        """The steps that the callers need, and then the callers."""
         needed: list[Step] = []
-        used = names_in(caller.body)
+        used = names_in(line for caller in callers for line in caller.body)
         for name, step in reversed(self._distinct.items()):
             if name in used:
                 needed.insert(0, step)
@@ -57,7 +57,7 @@ class Steps:
             numbered = (f"{stem}{number if number > 1 else ''}" for number in count(1))
             names[step.unit.name] = next(name for name in numbered if name.lower() not in given)
             given.add(names[step.unit.name].lower())
-        return [_renamed(unit, names) for unit in (*(step.unit for step in needed), caller)]
+        return [_renamed(unit, names) for unit in (*(step.unit for step in needed), *callers)]
 
 
 def _stem(step: Step) -> str:

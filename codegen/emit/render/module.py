@@ -35,7 +35,7 @@ def algorithm(spec: Spec) -> Algorithm:
     """The trap-safe flavour, for translation to another language."""
     text = callees_first(
         render_c("algorithm.c.j2", context(spec, trap_safe=True)),
-        ["process", "read_quantities", "read_alarms"],
+        ["process", "coast", "read_quantities", "read_alarms"],
     )
     return Algorithm(text, _used_constants(spec, text))
 

@@ -14,7 +14,7 @@ from codegen.prove.hil.port import Line, open_port, parse_line
 from pyref.core import selftest
 from pyref.core.estimator import Estimator
 from pyref.core.image import fits, image_bytes
-from pyref.core.script import Op, Script, Trace
+from pyref.core.script import Op, Script, Trace, count_in, sample_width
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError
 
@@ -64,6 +64,8 @@ class Device(Estimator):
             op = int(script.ops[step])
             body = _CALL.pack(op, state_bytes) + script.rows[step].astype(real).tobytes()
             updates = selftest.steps(self.spec) if op == Op.SELFTEST else 1
+            if op == Op.FORECAST:
+                updates += count_in(script.rows[step, sample_width(self.spec)])
             reply = self._ask(Request.CALL, body, state_at + state_bytes, updates * self._update_seconds)
             trace.status[step], ticks = _RESULT.unpack_from(reply)
             trace.values[step] = np.frombuffer(reply, real, width, _RESULT.size)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from codegen.emit.options import Options
 from codegen.prove.plc.evaluator.runtime import TrapError
 from pyref.core import selftest
 from pyref.core.estimator import Estimator
-from pyref.core.script import Op, Script, Trace
+from pyref.core.script import Op, Script, Trace, count_in, sample_width
 from pyref.core.spec import Spec
 from pyref.precision import Array
 from pyref.status import Status
 
 _NO_PINS = frozenset({Op.VARIANCE, Op.SET_THETA, Op.RESET_COVARIANCE, Op.ROUND_TRIP})
+_SAMPLES_PER_CALL = 7  # so that a forecast takes several calls, and the last is short
 _FAULT = -1  # in the place of a status, so that the comparison fails at this step
 
 
@@ -26,6 +28,7 @@ class Inputs:
     enable: bool = False
     reset: bool = False
     freeze: bool = False
+    setting: tuple[int, np.generic, np.generic] | None = None  # the arguments of SetState, if that is TRUE
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,13 @@ class Outputs:
     error: bool
     status: int
     state: bytes  # as the C struct would hold it
+    accepted: bool  # the output StateAccepted, if there is one
+
+
+class ForecastOutputs(NamedTuple):
+    busy: bool
+    done: bool
+    readings: Array
 
 
 class WrongPinError(Exception):
@@ -61,6 +71,10 @@ class BlockDriver(Estimator):
     @abstractmethod
     def _scan(self, inputs: Inputs, on_a_copy: bool = False) -> Outputs:
         """Call the block once. Raises TrapError."""
+
+    @abstractmethod
+    def _forecast_scan(self, execute: bool, samples: int, per_call: int, row: Array) -> ForecastOutputs:
+        """Call the forecast's block once, with this block's state as Present. Raises TrapError."""
 
     @abstractmethod
     def _selftest_passes(self, cycles: int) -> bool:
@@ -96,6 +110,14 @@ class BlockDriver(Estimator):
             outputs = self._checked(Inputs(row, self._tuning))
             values[: len(outputs.readings)] = outputs.readings
             return 0, outputs
+        if op == Op.FORECAST:
+            readings = self._forecast(row, count_in(row[sample_width(self.spec)]))
+            values[: len(readings)] = readings
+            return 0, self._checked(Inputs(row, self._tuning))
+        if op == Op.SET_STATE:
+            self._scan(Inputs(row, self._tuning, setting=(count_in(row[0], otherwise=-1), row[1], row[2])))
+            outputs = self._checked(Inputs(row, self._tuning))
+            return outputs.accepted, outputs
         if op == Op.TUNE:
             # A bad value stays on the pin, so the samples that follow must show Error.
             self._tuning = row[0]
@@ -107,6 +129,14 @@ class BlockDriver(Estimator):
         self._tuning, self._tuning_good = self._initial_tuning, True
         self._scan(Inputs(row, self._tuning))
         return passed, self._checked(Inputs(row, self._tuning, reset=True))
+
+    def _forecast(self, row: Array, samples: int) -> Array:
+        self._forecast_scan(False, samples, _SAMPLES_PER_CALL, row)
+        for left in range(max(samples, 1), 0, -_SAMPLES_PER_CALL):
+            outputs = self._forecast_scan(True, samples, _SAMPLES_PER_CALL, row)
+            if outputs.busy != (left > _SAMPLES_PER_CALL) or outputs.done == outputs.busy:
+                raise WrongPinError("the forecast's output Busy or Done is wrong")
+        return outputs.readings
 
     def _checked(self, inputs: Inputs) -> Outputs:
         outputs = self._scan(inputs)

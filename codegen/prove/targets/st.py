@@ -9,12 +9,13 @@ import numpy as np
 from codegen.emit.options import Options, UnsuitableTargetError
 from codegen.emit.plc import pins
 from codegen.emit.plc.units import BOOL, DINT, Variable
-from codegen.prove.plc.driver import BlockDriver, Inputs, Outputs, block_text
+from codegen.prove.plc.driver import BlockDriver, ForecastOutputs, Inputs, Outputs, block_text
 from codegen.prove.plc.evaluator import Program
 from codegen.prove.plc.evaluator.runtime import admitted
 from pyref.core.estimator import Estimator
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError
+from pyref.precision import Array
 
 
 def open_target(spec: Spec, name: str, options: Options) -> Estimator:
@@ -38,6 +39,10 @@ class EvaluatedBlock(BlockDriver):
         self._quantity_pins = [pin.name.upper() for pin in pins.quantity_pins(spec)]
         self._tuning_pin = (pins.tuning_pin(spec) or "").upper()
         self._instance = self._program.new(spec.name)
+        if spec.pipeline.has_states:
+            self._demand(f"{spec.name}_Forecast", pins.forecast_inputs(spec) + pins.forecast_outputs(spec))
+            self._planned_pins = {at: pin.name.upper() for at, pin in pins.planned_pins(spec).items()}
+            self._ahead = self._program.new(f"{spec.name}_Forecast")
         self.init()
 
     def _demand(self, name: str, variables: list[Variable], alone: bool = False) -> None:
@@ -58,6 +63,12 @@ class EvaluatedBlock(BlockDriver):
             block[name] = [next(sample) for _ in range(length)] if length else next(sample)
         if self._tuning_pin:
             block[self._tuning_pin] = self._admitted(inputs.tuning)
+        if self.spec.pipeline.has_states:
+            block["SETSTATE"] = inputs.setting is not None
+        if inputs.setting:
+            index, value, deviation = inputs.setting
+            block["STATEINDEX"] = index
+            block.update(STATEVALUE=self._admitted(value), STATEDEVIATION=self._admitted(deviation))
         self._program.call(self.spec.name, block)
 
         real, state = self.spec.format.dtype, block["STATE"]
@@ -71,7 +82,16 @@ class EvaluatedBlock(BlockDriver):
             bool(block["ERROR"]),
             block["STATUS"],
             _gathered(state, self._reals, real).tobytes() + _gathered(state, self._integers, "<i4").tobytes(),
+            self.spec.pipeline.has_states and bool(block["STATEACCEPTED"]),
         )
+
+    def _forecast_scan(self, execute: bool, samples: int, per_call: int, row: Array) -> ForecastOutputs:
+        block, present = self._ahead, self._instance["STATE"]
+        block.update(EXECUTE=execute, PRESENT=present, SAMPLES=samples, SAMPLESPERCALL=per_call)
+        block.update({name: self._admitted(row[at]) for at, name in self._planned_pins.items()})
+        self._program.call(f"{self.spec.name}_Forecast", block)
+        readings = _gathered(block, self._quantity_pins, self.spec.format.dtype)
+        return ForecastOutputs(bool(block["BUSY"]), bool(block["DONE"]), readings)
 
     def _selftest_passes(self, cycles: int) -> bool:
         name = f"{self.spec.name}_SelfTest"

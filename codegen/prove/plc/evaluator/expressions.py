@@ -111,8 +111,10 @@ class Expressions:
 
     def copied(self, node: Node, wanted: DataType) -> str:
         python = self.typed(node, wanted)
-        if wanted in self.types:
-            raise self.refuse(node, "estigen cannot copy a structure or a block")
+        if declaration := self.types.get(str(wanted)):
+            if declaration.kind != "structure":
+                raise self.refuse(node, "estigen cannot copy a block")
+            return f"deepcopy({python})"
         return f"list({python})" if isinstance(wanted, ArrayOf) else python
 
     def _literal(self, node: Node, type_: str) -> Code:

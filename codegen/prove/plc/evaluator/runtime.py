@@ -1,12 +1,13 @@
 """What compiled ST calls. Reals are numpy scalars, which raise on overflow and on invalid operations."""
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 
-REAL, LREAL, sqrt = np.float32, np.float64, np.sqrt
+REAL, LREAL, sqrt, deepcopy = np.float32, np.float64, np.sqrt, copy.deepcopy
 _LONGEST_WHILE = 1_000_000
 
 
