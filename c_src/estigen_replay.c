@@ -36,7 +36,7 @@ static void list_readings(const estigen_estimate *estimate, estigen_real values[
 /* A whole number that a row holds. */
 static int32_t count_in(estigen_real value, int32_t otherwise)
 {
-    return ((value >= 0) && (value <= (estigen_real)10000000L)) ? (int32_t)value : otherwise;
+    return ((value >= 0) && (value <= (estigen_real)ESTIGEN_LONGEST_FORECAST)) ? (int32_t)value : otherwise;
 }
 #endif
 

@@ -107,8 +107,18 @@ FMI2_Export fmi2Status fmi2GetInteger(fmi2Component self, const fmi2ValueReferen
     Outcome outcome = begin_access(self, __func__, ANY_MODE, references, count, values, count);
     for (size_t i = 0; i < count && outcome != REFUSED; i++) {
         int32_t value;
-        outcome = read_status(self, __func__, references[i], &value);
+        outcome = read_integer(self, __func__, references[i], &value);
         values[i] = value;
+    }
+    return (fmi2Status)outcome;
+}
+
+FMI2_Export fmi2Status fmi2SetInteger(fmi2Component self, const fmi2ValueReference references[], size_t count,
+                          const fmi2Integer values[])
+{
+    Outcome outcome = begin_access(self, __func__, SETTABLE, references, count, values, count);
+    for (size_t i = 0; i < count && outcome != REFUSED; i++) {
+        outcome = write_integer(self, __func__, references[i], values[i]);
     }
     return (fmi2Status)outcome;
 }
@@ -144,7 +154,6 @@ FMI2_Export fmi2Status fmi2SetBoolean(fmi2Component self, const fmi2ValueReferen
         return (fmi2Status)access_none(self, __func__, count); \
     }
 
-NO_VARIABLES(fmi2SetInteger, const fmi2Integer)
 NO_VARIABLES(fmi2GetString, fmi2String)
 NO_VARIABLES(fmi2SetString, const fmi2String)
 

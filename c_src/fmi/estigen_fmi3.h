@@ -97,9 +97,10 @@ FMI3_Export fmi3Status fmi3Reset(fmi3Instance self)
     }
 
 ACCESSOR(fmi3GetFloat64, fmi3Float64, ANY_MODE, read_real(self, __func__, references[i], &values[i]))
-ACCESSOR(fmi3GetInt32, fmi3Int32, ANY_MODE, read_status(self, __func__, references[i], &values[i]))
+ACCESSOR(fmi3GetInt32, fmi3Int32, ANY_MODE, read_integer(self, __func__, references[i], &values[i]))
 ACCESSOR(fmi3GetBoolean, fmi3Boolean, ANY_MODE, read_flag(self, __func__, references[i], &values[i]))
 ACCESSOR(fmi3SetFloat64, const fmi3Float64, SETTABLE, write_real(self, __func__, references[i], values[i]))
+ACCESSOR(fmi3SetInt32, const fmi3Int32, SETTABLE, write_integer(self, __func__, references[i], values[i]))
 ACCESSOR(fmi3SetBoolean, const fmi3Boolean, SETTABLE, write_flag(self, __func__, references[i], values[i]))
 
 /* The FMU state */
@@ -156,7 +157,6 @@ NO_SUCH_TYPE(UInt32)
 NO_SUCH_TYPE(Int64)
 NO_SUCH_TYPE(UInt64)
 NO_SUCH_TYPE(String)
-FMI3_Export fmi3Status fmi3SetInt32(REFERENCES, const fmi3Int32 values[], size_t value_count) NO_VARIABLES
 FMI3_Export fmi3Status fmi3GetBinary(REFERENCES, size_t sizes[], fmi3Binary values[], size_t value_count) NO_VARIABLES
 FMI3_Export fmi3Status fmi3SetBinary(REFERENCES, const size_t sizes[], const fmi3Binary values[],
     size_t value_count) NO_VARIABLES

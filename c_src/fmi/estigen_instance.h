@@ -191,6 +191,22 @@ static bool among(uint32_t reference, uint32_t first, uint32_t stop)
 
 #define NO_SUCH_VARIABLE "no variable of this type has that value reference"
 
+/* The snapshot keeps these two sorts among its reals. */
+#ifdef ESTIGEN_FORECAST
+#define IS_COUNT(reference) among(reference, VR_INDEX, VR_PLANNED)
+#define IS_FORECAST_FLAG(reference) among(reference, VR_AHEAD_FLAG, VR_THETA)
+#else
+#define IS_COUNT(reference) false
+#define IS_FORECAST_FLAG(reference) false
+#endif
+
+/* -1 for a negative count, and for what only a forged snapshot can hold. */
+static int32_t count_at(const Snapshot *now, uint32_t reference)
+{
+    const double count = now->reals[reference];
+    return count >= 0.0 && count <= INT32_MAX ? (int32_t)count : -1;
+}
+
 #ifdef ESTIGEN_READ
 static estigen_estimate present_quantities(Snapshot *now)
 {
@@ -206,6 +222,9 @@ static estigen_estimate present_quantities(Snapshot *now)
 static Outcome read_real(Instance *self, const char *call, uint32_t reference, double *value)
 {
     const Snapshot *now = &self->now;
+    if (IS_COUNT(reference) || IS_FORECAST_FLAG(reference)) {
+        return refuse(self, call, NO_SUCH_VARIABLE);
+    }
     if (reference < VR_THETA) {
         *value = now->reals[reference];
     } else if (reference < VR_RESIDUAL) {
@@ -252,17 +271,26 @@ static Outcome write_real(Instance *self, const char *call, uint32_t reference, 
             return report(self, now->mode == STEPPING ? WARNED : REFUSED, call, BAD_TUNING);
         }
 #endif
-    } else if (!among(reference, VR_THETA0, VR_PREDICTION)) {
+    } else if (!among(reference, VR_THETA0, VR_PREDICTION) || IS_COUNT(reference)) {
         return refuse(self, call, "no real input or parameter has that value reference");
     }
     now->reals[reference] = value;
     return FINE;
 }
 
-static Outcome read_status(Instance *self, const char *call, uint32_t reference, int32_t *value)
+static Outcome read_integer(Instance *self, const char *call, uint32_t reference, int32_t *value)
 {
-    *value = (int32_t)self->now.status;
-    return reference == VR_STATUS ? FINE : refuse(self, call, NO_SUCH_VARIABLE);
+    *value = IS_COUNT(reference) ? count_at(&self->now, reference) : (int32_t)self->now.status;
+    return reference == VR_STATUS || IS_COUNT(reference) ? FINE : refuse(self, call, NO_SUCH_VARIABLE);
+}
+
+static Outcome write_integer(Instance *self, const char *call, uint32_t reference, int32_t value)
+{
+    if (!IS_COUNT(reference)) {
+        return refuse(self, call, NO_SUCH_VARIABLE);
+    }
+    self->now.reals[reference] = value;
+    return FINE;
 }
 
 static uint32_t flag(uint32_t reference)
@@ -272,6 +300,10 @@ static uint32_t flag(uint32_t reference)
 
 static Outcome read_flag(Instance *self, const char *call, uint32_t reference, bool *value)
 {
+    if (IS_FORECAST_FLAG(reference)) {
+        *value = self->now.reals[reference] > 0.0;
+        return FINE;
+    }
 #ifdef ESTIGEN_READ
 #ifdef ESTIGEN_ALARMS
     if (among(reference, VR_ALARM, VR_STATUS)) {

@@ -30,8 +30,9 @@ static double samples_due(const Snapshot *now, double time, double step)
 }
 
 /* Each command acts once, on a rising edge, even in a step that holds no sample. */
-static bool obey_commands(Snapshot *now)
+static Outcome obey_commands(Instance *self, const char *call)
 {
+    Snapshot *now = &self->now;
     const uint32_t risen = now->flags & ~now->last_flags;
     bool accepted = true;
     now->last_flags = now->flags;
@@ -48,8 +49,43 @@ static bool obey_commands(Snapshot *now)
         ESTIGEN_RESET_COVARIANCE(&now->estimator);
     }
 #endif
-    return accepted;
+    Outcome outcome = accepted ? FINE : report(self, WARNED, call, BAD_START ", and were not loaded");
+#ifdef ESTIGEN_SET_STATE
+    if ((risen & flag(VR_SET_STATE)) != 0u) {
+        const estigen_real value = (estigen_real)now->reals[VR_GIVEN];
+        const estigen_real deviation = (estigen_real)now->reals[VR_GIVEN + 1];
+        if (!ESTIGEN_SET_STATE(&now->estimator, count_at(now, VR_INDEX), value, deviation)) {
+            outcome = report(self, WARNED, call, "set_state was ignored: its index, value or deviation is out of range");
+        }
+    }
+#endif
+    return outcome;
 }
+
+#ifdef ESTIGEN_FORECAST
+static Outcome renew_forecast(Instance *self, const char *call)
+{
+    Snapshot *now = &self->now;
+    const int32_t samples = count_at(now, VR_HORIZON);
+    if (samples < 0 || samples > ESTIGEN_LONGEST_FORECAST) {
+        return report(self, WARNED, call, "forecast_samples is out of range, so no forecast was made");
+    }
+    const estigen_real row[] = PLANNED_ROW(now->reals);
+    estigen_estimate then;
+    ESTIGEN_FORECAST(&now->estimator, row, samples, &then);
+    for (int i = 0; i < ESTIGEN_QUANTITIES; i++) {
+        now->reals[VR_AHEAD + 2 * i] = then.listed[i].value;
+        now->reals[VR_AHEAD + 2 * i + 1] = then.listed[i].deviation;
+        now->reals[VR_AHEAD_FLAG + i] = then.listed[i].trusted;
+    }
+#ifdef ESTIGEN_ALARMS
+    for (int i = 0; i < ESTIGEN_ALARMS; i++) {
+        now->reals[VR_AHEAD_FLAG + ESTIGEN_QUANTITIES + i] = then.alarms.raised[i];
+    }
+#endif
+    return FINE;
+}
+#endif
 
 static void take_sample(Snapshot *now)
 {
@@ -89,9 +125,7 @@ static Outcome advance(Instance *self, const char *call, double time, double ste
     if (fabs(time - now->reals[VR_TIME]) > leeway) {
         outcome = report(self, WARNED, call, "the step does not begin where the last one ended");
     }
-    if (!obey_commands(now)) {
-        outcome = report(self, WARNED, call, BAD_START ", and were not loaded");
-    }
+    outcome = worse(outcome, obey_commands(self, call));
     int32_t taken = 0;
     for (; taken < due; taken++) {
         take_sample(now);
@@ -100,5 +134,10 @@ static Outcome advance(Instance *self, const char *call, double time, double ste
         now->wait += taken * now->reals[VR_SAMPLE_TIME] - step;
     }
     now->reals[VR_TIME] = time + step;
+#ifdef ESTIGEN_FORECAST
+    if ((now->flags & flag(VR_FORECAST)) != 0u) {
+        outcome = worse(outcome, renew_forecast(self, call));
+    }
+#endif
     return outcome;
 }

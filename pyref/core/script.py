@@ -32,7 +32,7 @@ class Op(IntEnum):
 LONGEST_FORECAST = 10_000_000  # samples, which a row must hold exactly
 
 
-def count_in(value: Real, otherwise: int = 0) -> int:
+def count_in(value: Real | float, otherwise: int = 0) -> int:
     """A whole number that a row holds."""
     return int(value) if 0 <= value <= LONGEST_FORECAST else otherwise
 

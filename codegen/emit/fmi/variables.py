@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from codegen.emit.spelling import spellings
 from pyref.core.sample import Member, numbered
-from pyref.core.script import Op, operations
+from pyref.core.script import LONGEST_FORECAST, Op, operations
 from pyref.core.spec import Spec
 from pyref.status import Status
 
@@ -34,6 +34,8 @@ class Interface:
         self.references: dict[str, list[int]] = {}
         self._add("time", [Variable("time", "simulation time", "independent", "continuous", unit="s")])
         self._add_parameters(spec)
+        if spec.pipeline.has_states:
+            self._add_arguments(spec)
         members = spec.pipeline.sample.members
         self._add("signal", [signal for member in members for signal in _signals(member)])
         self._add_outputs(spec)
@@ -79,6 +81,39 @@ class Interface:
             ],
         )
 
+    def _add_arguments(self, spec: Spec) -> None:
+        """Those of set_state and forecast."""
+        places = ", ".join(f"{at} {name}" for at, name in enumerate(spec.parameter_names))
+        given = {"state_value": "the value for set_state", "state_deviation": "how far that may be off"}
+        self._add("given", [Variable(name, text, "input", start="0.0") for name, text in given.items()])
+        self._add("index", [_count("state_index", f"the element for set_state: {places}", spec.n - 1)])
+        self._add("horizon", [_count("forecast_samples", "how far to look ahead", LONGEST_FORECAST)])
+        sample = spec.pipeline.sample
+        self._add(
+            "planned",
+            [
+                Variable(
+                    f"planned_{name}", f"{name} in the forecast", "input", start="0.0", unit=unit or None
+                )
+                for name, unit in ((member.name, member.unit) for member in sample.members)
+                if name not in sample.optional
+            ],
+        )
+
+    def _add_forecast(self, spec: Spec) -> None:
+        names = [*(each.name for each in spec.quantities), *spec.alarms]
+        spelt = spellings((f"forecast_{name}" for name in names), (each.name for each in self.variables))
+        numbers, flags = [], []
+        for quantity in spec.quantities:
+            name = spelt[f"forecast_{quantity.name}"]
+            number = Variable(name.value, f"{quantity.name} as forecast", unit=quantity.unit or None)
+            numbers += [number, replace(number, name=name.deviation, description="its deviation")]
+            flags += [Variable(name.trusted, f"whether to act on {name.value}", type="Boolean")]
+        for alarm in spec.alarms:
+            flags += [Variable(spelt[f"forecast_{alarm}"].value, f"{alarm} as forecast", type="Boolean")]
+        self._add("ahead", numbers)
+        self._add("ahead_flag", flags)
+
     def _add_outputs(self, spec: Spec) -> None:
         names, outputs = spec.parameter_names, spec.model.outputs
         predicts = spec.pipeline.sample.predicts
@@ -87,6 +122,8 @@ class Interface:
             "prediction", [Variable(name, "what the last y was expected to be") for name in predictions]
         )
         self._add("samples", [Variable("samples", "how many have been taken")])
+        if spec.pipeline.has_states:
+            self._add_forecast(spec)
         # A parameter that is a quantity too has its own name as that.
         quantities = {quantity.name for quantity in spec.quantities}
         theta = [f"theta_{name}" if name in quantities else name for name in names]
@@ -100,7 +137,11 @@ class Interface:
         self._add("status", [Variable("status", f"of the last sample; a sum of {bits}", type="Integer")])
 
     def _add_quantities(self, spec: Spec) -> None:
-        spelt = spellings((each.name for each in spec.quantities), (each.name for each in self.variables))
+        taken = [
+            *(each.name for each in self.variables),
+            *("set_state", "forecast") * spec.pipeline.has_states,
+        ]
+        spelt = spellings((each.name for each in spec.quantities), taken)
         unknown = "0 while it is not known" if spec.has_deviations else "always 0, as the noise is not known"
         numbers, flags = [], []
         for quantity in spec.quantities:
@@ -131,6 +172,13 @@ class Interface:
         self._add("load", [_flag("set_theta", "a rising edge loads the start_ values, and keeps the rest")])
         forget = _flag("reset_covariance", "a rising edge forgets all but theta and the delay lines")
         self._add("forget", [forget] if Op.RESET_COVARIANCE in operations(spec) else [])
+        if spec.pipeline.has_states:
+            self._add("set_state", [_flag("set_state", "a rising edge sets one element to state_value")])
+            self._add("forecast", [_flag("forecast", "while true, each step ends with a forecast")])
+
+
+def _count(name: str, description: str, most: int) -> Variable:
+    return Variable(name, description, "input", type="Integer", start="0", low="0", high=str(most))
 
 
 def _parameter(name: str, description: str, start: float) -> Variable:

@@ -14,7 +14,7 @@ from codegen.emit.render.tables import search_of
 from codegen.emit.stamp import STAMP
 from pyref.core import image
 from pyref.core.layout import own_layout, released_layout, state_dtype
-from pyref.core.script import Op, operations, row_width, value_width
+from pyref.core.script import LONGEST_FORECAST, Op, operations, row_width, value_width
 from pyref.core.spec import Spec
 
 _LONGEST_UNROLLED = 64
@@ -56,6 +56,7 @@ def context(spec: Spec, trap_safe: bool = False) -> dict[str, Any]:
         "stamp": STAMP,
         "state_bytes": state_dtype(spec).itemsize,
         "row_width": row_width(spec),
+        "LONGEST_FORECAST": LONGEST_FORECAST,
         "value_width": value_width(spec),
         "image_bytes": image.image_bytes(spec),
         "saved_rows": saved_rows(spec),

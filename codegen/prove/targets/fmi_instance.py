@@ -57,6 +57,9 @@ class Instance:
     def integer(self, reference: int) -> int:
         return int((self.slave.getInteger if self.version == 2 else self.slave.getInt32)([reference])[0])
 
+    def set_integer(self, reference: int, value: int) -> None:
+        (self.slave.setInteger if self.version == 2 else self.slave.setInt32)([reference], [value])
+
     def set_flag(self, reference: int, value: bool) -> None:
         self.slave.setBoolean([reference], [value])
 

@@ -13,7 +13,7 @@ from codegen.emit.platforms import native_platform
 from codegen.emit.toolchain import host_compiler
 from codegen.prove.targets.fmi_instance import Instance
 from pyref.core.estimator import Estimator
-from pyref.core.script import Op, Script, Trace, read_width
+from pyref.core.script import Op, Script, Trace, count_in, sample_width
 from pyref.core.spec import Spec
 from pyref.errors import EstigenError, require
 from pyref.precision import Array
@@ -88,11 +88,16 @@ class SimulatedFmu(Estimator):
             case Op.VARIANCE:
                 values[: self.spec.n] = fmu.reals(references["variance"])
             case Op.READ:
-                table = values[: 3 * len(self.spec.quantities)].reshape(-1, 3)
-                table[:, :2] = np.reshape(fmu.reals(references["quantity"]), (-1, 2))
-                table[:, 2] = fmu.slave.getBoolean(references["trusted"])
-                if self.spec.alarms:
-                    values[table.size : read_width(self.spec)] = fmu.slave.getBoolean(references["alarm"])
+                self._read(
+                    references["quantity"], references["trusted"] + references.get("alarm", []), values
+                )
+            case Op.FORECAST:
+                self._forecast(row)
+                self._read(references["ahead"], references["ahead_flag"], values)
+            case Op.SET_STATE:
+                fmu.set_integer(references["index"][0], count_in(row[0], otherwise=-1))
+                fmu.set_reals(references["given"], row[1:3])
+                return self._pulse("set_state")
             case Op.INIT | Op.SELFTEST:
                 fmu.slave.reset()
                 # The end of initialisation runs the self-test, and warns if it fails.
@@ -107,6 +112,19 @@ class SimulatedFmu(Estimator):
             case Op.RESET_COVARIANCE:
                 self._pulse("forget")
         return 0
+
+    def _read(self, numbers: list[int], flags: list[int], values: Array) -> None:
+        """`flags` holds each quantity's, and then the alarms."""
+        count, raised = len(self.spec.quantities), self._fmu.slave.getBoolean(flags)
+        table = np.column_stack([np.reshape(self._fmu.reals(numbers), (-1, 2)), raised[:count]])
+        values[: len(numbers) + len(flags)] = [*table.ravel(), *raised[count:]]
+
+    def _forecast(self, row: list[float]) -> None:
+        sample = self.spec.pipeline.sample
+        planned = [row[at] for at, member in enumerate(sample.members) if member.name not in sample.optional]
+        self._fmu.set_reals(self._references["planned"], planned)
+        self._fmu.set_integer(self._references["horizon"][0], count_in(row[sample_width(self.spec)]))
+        self._pulse("forecast")
 
     def _take_sample(self, row: list[float], hold: bool, values: Array) -> int:
         fmu, references, period = self._fmu, self._references, self.spec.sample_time
