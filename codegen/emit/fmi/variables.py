@@ -92,9 +92,7 @@ class Interface:
         self._add(
             "planned",
             [
-                Variable(
-                    f"planned_{name}", f"{name} in the forecast", "input", start="0.0", unit=unit or None
-                )
+                Variable(f"planned_{name}", f"{name}, as planned", "input", start="0.0", unit=unit or None)
                 for name, unit in ((member.name, member.unit) for member in sample.members)
                 if name not in sample.optional
             ],
