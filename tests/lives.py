@@ -2,7 +2,7 @@
 
 A value misleads if it is trusted while over 25% wrong. After a change, a module is excused until the plant
 has worked in sight for half a memory. A value is useful if it is trusted and within 10%, at the end of such
-work.
+work. A hidden state misleads if it is trusted while off by over a quarter of its spread and four deviations.
 """
 
 from collections import Counter
@@ -31,10 +31,24 @@ class Plant:
     dynamics: Callable = lambda p: ([1], [1])
     shape: Callable = lambda p, u: u
     measures_drive: bool = True
+    noise: float | None = None  # if the spec states it
+    hidden: tuple[str, Callable] | None = None  # a state's name, and its own filter
 
 
 def equation(text, parameters, held=True, bandwidth=0.01):
     return spec_of(text, {"u": {"held": held}, "y": ""}, parameters, 1, MEMORY, bandwidth=bandwidth)
+
+
+def state_plant(equations, states, truth, *response, hidden):
+    """As `fit` would write it, with a memory for every parameter."""
+    spec = {
+        "sample_time": 1,
+        "model": {"equation": equations},
+        "signals": {"u": {"held": True}, "y": {"noise": 0.01}},
+        "states": {name: {"start": start, "spread": 1, "noise": 1e-4} for name, start in states.items()},
+        "parameters": {name: {"guess": value, "memory": MEMORY} for name, value in truth.items()},
+    }
+    return Plant(spec, truth, *response, measures_drive=False, noise=0.01, hidden=hidden)
 
 
 def guesses(**values):
@@ -97,6 +111,21 @@ PLANTS = {
         {"gain": 1.6, "lag": 20},
         lambda p: ([0, p["gain"] / p["lag"]], [1, 1 / p["lag"] - 1]),
     ),
+    "states-oven": state_plant(
+        ["tau*ddt(core) = gain*u - core", "15*ddt(skin) = core - skin", "y = skin"],
+        {"core": "y", "skin": "y"},
+        {"tau": 80, "gain": 1.5},
+        lambda p: held(15 * p["tau"], 15 + p["tau"], 1),
+        lambda p, u: p["gain"] * u,
+        hidden=("core", lambda p: held(p["tau"], 1)),
+    ),
+    "states-spring": state_plant(
+        ["ddt(x) = v/15", "m*ddt(v)/15 = u - c*v/15 - k*x", "y = x"],
+        {"x": "y", "v": 0},
+        {"m": 250, "c": 12, "k": 1.3},
+        lambda p: held(p["m"], p["c"], p["k"]),
+        hidden=("v", lambda p: held(p["m"], p["c"], p["k"], numerator=(15, 0))),
+    ),
 }
 
 
@@ -146,10 +175,22 @@ class Spell:
     truth: dict
     excused: int  # samples from its start
     signals: np.ndarray
+    hidden: np.ndarray | None
+
+
+def responded(system, forcing, past):
+    """The output, and the past with which the next spell begins. The first begins at rest."""
+    top, bottom = system
+    past = past or (np.full(20, forcing[0] * np.sum(top) / np.sum(bottom)), np.full(20, forcing[0]))
+    y = forcing
+    if len(bottom) > 1:
+        y = lti.lfilter(top, bottom, forcing, zi=lti.lfiltic(top, bottom, *past))[0]
+    return y, (y[::-1][:20], forcing[::-1][:20])
 
 
 def life(plant, rng):
     truth, excused, noise, past = plant.truth, 0, 10 ** rng.uniform(-3, -1.7), None
+    noise, hidden, hidden_past = plant.noise or noise, None, None
     for number in range(SPELLS):
         drive = rng.choice(list(DRIVES), p=[0.34, *[0.11] * 6])
         fault = rng.choice(list(FAULTS), p=[0.51, *[0.07] * 7])
@@ -159,16 +200,16 @@ def life(plant, rng):
             changed = rng.choice(list(truth))
             truth, excused = truth | {changed: plant.truth[changed] * rng.choice([0.6, 1, 1.7])}, SPELL
         u = DRIVES[drive](rng)
-        forcing, (top, bottom) = plant.shape(truth, u), plant.dynamics(truth)
-        past = past or (np.full(20, forcing[0] * np.sum(top) / np.sum(bottom)), np.full(20, forcing[0]))
-        y = forcing
-        if len(bottom) > 1:
-            y = lti.lfilter(top, bottom, forcing, zi=lti.lfiltic(top, bottom, *past))[0]
-        past = y[::-1][:20], forcing[::-1][:20]
+        forcing = plant.shape(truth, u)
+        y, past = responded(plant.dynamics(truth), forcing, past)
+        if plant.hidden:
+            hidden, hidden_past = responded(plant.hidden[1](truth), forcing, hidden_past)
         u = u + rng.normal(0, noise / 2, SPELL) * plant.measures_drive
         y = FAULTS[fault](rng, y + rng.normal(0, noise, SPELL))
         is_work = drive in ("work", "strong") and fault in IN_SIGHT
-        yield Spell(drive, fault, truth, min(excused, MEMORY // 2) if is_work else excused, np.c_[u, y])
+        yield Spell(
+            drive, fault, truth, min(excused, MEMORY // 2) if is_work else excused, np.c_[u, y], hidden
+        )
         excused *= not is_work
 
 
@@ -207,8 +248,13 @@ def score(name, seeds):
         module.init()
         for spell in life(PLANTS[name], np.random.default_rng(seed)):
             found = watched(module, spell.signals)
-            for quantity, truth in spell.truth.items():
-                error, trusted = np.abs(found[quantity].value / truth - 1), found[quantity].trusted
+            errors = {each: np.abs(found[each].value / truth - 1) for each, truth in spell.truth.items()}
+            if PLANTS[name].hidden:
+                state = PLANTS[name].hidden[0]
+                error = np.abs(found[state].value - spell.hidden[READ_EVERY - 1 :: READ_EVERY])
+                errors[state] = np.where(error > 4 * found[state].deviation, error, np.minimum(error, 0.25))
+            for quantity, error in errors.items():
+                trusted = found[quantity].trusted
                 judged = slice(spell.excused // READ_EVERY, None)
                 misled = int((trusted & (error > 0.25))[judged].sum())
                 counts.update(all=len(trusted[judged]), trusted=int(trusted[judged].sum()), misled=misled)
