@@ -91,5 +91,7 @@ class Correction(FilterStage[Nothing, State]):
         gain, inverse = self.covariance.absorb(innovation.shares, noise)
         status, weighted = Status.OK, innovation.error * inverse
         for i in range(self.n):
-            status |= self.elements.add(i, (gain[i] * weighted) * self.covariance.SCALE[i])
+            # It would creep, since an extended filter favours parameters that explain its own noise away.
+            if not self.covariance.is_stale(i):
+                status |= self.elements.add(i, (gain[i] * weighted) * self.covariance.SCALE[i])
         return status

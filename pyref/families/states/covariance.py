@@ -25,6 +25,9 @@ class Covariance(FilterStage[Nothing, State]):
     elements = Needs(Elements)
 
     UNKNOWN_VARIANCE = Constant(65536.0, "of a state whose starting signal has not come")
+    STALE_SHARE = Constant(
+        0.25, "of a parameter's first variance, past which it is neither moved nor trusted"
+    )
 
     @derived("the unit of each element's covariance")
     def SCALE(self) -> tuple[float, ...]:
@@ -73,6 +76,11 @@ class Covariance(FilterStage[Nothing, State]):
             coupling = self.state.upper[at(i, j - 1)]
             total = total + (coupling * self.state.diagonal[j]) * coupling
         return at_most(total, self.WIDEST)
+
+    def is_stale(self, i: int) -> bool:
+        """Whether it is a parameter that the data have left alone for about its memory."""
+        is_parameter = i >= len(self.model.states)
+        return is_parameter and bool(self.variance(i) > self.STALE_SHARE * self.START_VARIANCE[i])
 
     def factor(self) -> list[Vector]:
         """U, written out."""

@@ -32,16 +32,16 @@ class Trust(FilterStage[Nothing, Nothing], Judge):
         return at_least(np.sqrt(variance), self.core.TINY)
 
     def trusts(self, direction: Vector, size: Real, deviation: Real, index: int) -> bool:
-        """A state may rest at a bound, as a full cell does. A parameter that is held there is wrong."""
-        elements = self.elements
-        for i in range(len(self.model.states), self.n):
-            if (
-                direction[i] != 0
-                and not elements.THETA_MIN[i] < elements.state.theta[i] < elements.THETA_MAX[i]
-            ):
-                return False
+        if any(direction[i] != 0 and not self._is_known(i) for i in range(len(self.model.states), self.n)):
+            return False
         tolerance = np.sqrt(_square_along(direction, self.TOLERANCE))
         return bool(deviation < at_least(self.TRUSTED_DEVIATION * size, tolerance))
+
+    def _is_known(self, i: int) -> bool:
+        """A state may rest at a bound, as a full cell does. A parameter that is held there is wrong."""
+        elements = self.elements
+        is_inside = elements.THETA_MIN[i] < elements.state.theta[i] < elements.THETA_MAX[i]
+        return bool(is_inside) and not self.covariance.is_stale(i)
 
 
 def _square_along(direction: Vector, sizes: Vector) -> Real:
