@@ -113,7 +113,7 @@ class Alarms(Stage[Nothing, Nothing]):
             multiply(_size(derivative(margin, name, self.reader.steepest)), Name(deviation_name(name)))
             for name in used
         )
-        doubt = multiply(Number(_DEVIATIONS), reduce(add, parts, ZERO))
+        doubt = multiply(Number(_DEVIATIONS), reduce(add, [ZERO, *parts]))
         sure = Call(written.function.replace("<", ">"), (margin, doubt))
         return Comparison(text(written), sure, tuple(self._places[name] for name in used))
 

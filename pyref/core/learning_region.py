@@ -4,13 +4,14 @@ import math
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 from pyref.core.spec import Spec
 from pyref.expressions.evaluate import evaluate
 from pyref.expressions.tree import Node, Number, names, tables_in, walk
 from pyref.precision import Array
 
-_TRIES, _PROBES, _HALVINGS = 4000, 32, 20
+_TRIES, _PROBES, _HALVINGS = 4000, 24, 16
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,13 @@ def learning_region(spec: Spec) -> dict[int, Span]:
     ]
     for _ in range(_TRIES):
         centre = {i: _near(landmarks, draws) for i in used}
-        for halvings in range(1, _HALVINGS) if passes(centre) else ():
-            if fills(spans := {i: Span(value, abs(value) / 2**halvings) for i, value in centre.items()}):
-                return spans
+        if passes(centre):
+            spans = {i: Span(value, 0.0) for i, value in centre.items()}
+            # Each widens in turn for as long as it can, since a signal that hardly moves teaches little.
+            for halvings, i in product(reversed(range(_HALVINGS)), used):
+                wider = spans | {i: Span(centre[i], abs(centre[i]) / 2**halvings)}
+                spans = wider if fills(wider) else spans
+            return spans
     return {}
 
 

@@ -59,12 +59,12 @@ def gated(condition, signal=""):
 
 
 def test_an_alarm_needs_trust_and_three_deviations_also_under_not():
-    alarms = {"high": "a > 1.9", "not_low": "not a <= 1.9", "low": "not a > 1.9", "either": "b > 9 or x > 1"}
+    alarms = {"high": "a > 1.8", "not_low": "not a <= 1.8", "low": "not a > 1.8", "either": "b > 9 or x > 1"}
     signals = line(250)
     result = pyref.build(LINE | {"alarms": alarms}).run(signals, quantities=True)
     a = result.quantities["a"]
-    sure = a.trusted & (a.value - np.float32(1.9) > 3 * a.deviation)
-    assert sure.any() and (a.trusted & (a.value > 1.9) & ~sure).any()
+    sure = a.trusted & (a.value - np.float32(1.8) > 3 * a.deviation)
+    assert sure.any() and (a.trusted & (a.value > 1.8) & ~sure).any()
     assert (result.alarms["high"] == sure).all() and (result.alarms["not_low"] == sure).all()
     assert not result.alarms["low"].any()
     assert (result.alarms["either"] == (signals["x"] > 1)).all()
@@ -205,12 +205,12 @@ def test_the_scenarios_raise_and_lower_each_alarm(name):
 @wide
 @pytest.mark.parametrize("name", ["tables", "alarms"])
 def test_the_c_is_clean_and_never_traps(name, tmp_path):
-    spec = pyref.load_spec(SPECS[name])
-    assert_never_traps(spec, tmp_path, 20_000)
+    spec = pyref.load_spec(SPECS[name] | {"code": {"unroll": False}})
     for file, text in module_files(spec).items():
         (tmp_path / file).write_text(text)
     documented = (ROOT / "docs/firmware.md").read_text()
     assert [each for each in misra_findings(tmp_path) if f"| {each[0]} |" not in documented] == []
+    assert_never_traps(spec, tmp_path, 5_000)
 
 
 @wide

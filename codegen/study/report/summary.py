@@ -59,7 +59,7 @@ def result_rows(
         rows.append(("Fit", f"{wording.fit.format(**fits)}, from {first} to {last}"))
     rows.append(("Noise", f"{_number(facts['noise'], '.3g')} (deviation of the recent residuals)"))
     rows += study.describe_facts(facts)
-    rows += [("Alarms", _describe_alarm(*named, facts)) for named in facts["alarms"].items()]
+    rows += [("Alarms", _describe_alarm(name, alarm, facts)) for name, alarm in facts["alarms"].items()]
     counts = dict(facts["status_counts"])
     flags = wording.judges_outliers or facts["outliers"]
     parts = [f"{facts['samples']:,} in all", f"{facts['missing']:,} missing"]
