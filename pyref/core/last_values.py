@@ -1,6 +1,7 @@
 """The last reading of each signal that an output, an alarm or learn_when names."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -110,6 +111,11 @@ class LastValues(Stage[Nothing, State]):
             [self.learn_when], values, self.spec.format
         )
         return bool(found and found[0])
+
+    def plan(self, planned: Vector, unread: Collection[str]) -> None:
+        """One sample of a forecast, in which the signals that it does not read are lost."""
+        for place, (i, signal) in enumerate(self.kept.items()):
+            self._follow(place, signal, math.nan if signal.name in unread else planned[i])
 
     def _follow(self, place: int, signal: Signal, reading: Real) -> None:
         state, (low, high) = self.state, self.rounded(self.ends(signal))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import codegen
 import pyref
@@ -261,3 +262,28 @@ def test_run_shows_the_alarms_and_tune_keeps_them(tmp_path):
     assert facts["alarms"]["high"] == {"condition": "a > 1.5", **high} and not rows["low"].any()
     text = estigen("run", tmp_path / "tuned.toml", *log).out
     assert "high is raised; it came at" in text and "low was never raised" in text
+
+
+@wide
+def test_fit_ignores_what_learn_when_leaves_out_and_keeps_the_alarms(tmp_path):
+    rng = np.random.default_rng(0)
+    u, door = rng.uniform(0, 1, 40).repeat(30), np.arange(1200) % 200 >= 140
+    x = lfilter([0, 1 - np.exp(-1 / 20)], [1, -np.exp(-1 / 20)], 3 * u)
+    y = 2 * x + rng.normal(0, 0.02, 1200) + 0.05 * door + door * rng.normal(0, 0.5, 1200)
+    np.savetxt(tmp_path / "log.csv", np.c_[u, y, door], delimiter=",", header="u,y,door", comments="")
+    (tmp_path / "sensor.csv").write_text("0;0\n1,5;3\n4;8\n")
+    (tmp_path / "spec.toml").write_text("""
+        sample_time = 1
+        model = { equation = ["tau*ddt(x) = K*u - x", "y = sensor(x)"], learn_when = "door < 0.5" }
+        signals = { u = { held = true }, y = "", door = "" }
+        states = { x = { start = 0, spread = 1 } }
+        parameters = { tau = { guess = 10, bounds = [0, inf] }, K = { guess = 1, bounds = [0, inf] } }
+        tables = { sensor = "sensor.csv" }
+        outputs = { final = "K*u" }
+        alarms = { high = "x > 0.5*K" }
+    """)
+    log, fitted = ("--log", tmp_path / "log.csv"), tmp_path / "fitted.toml"
+    facts = estigen("fit", tmp_path / "spec.toml", *log, "-o", fitted, "--json").json
+    assert [facts["quantities"][name]["value"] for name in ("tau", "K")] == pytest.approx([20, 3], rel=0.01)
+    assert pyref.load_spec(fitted).model.signals[1].noise == pytest.approx(0.02, rel=0.2)
+    assert estigen("run", fitted, *log, "--json").json["alarms"]["high"]["samples"] > 100

@@ -108,7 +108,7 @@ class FilterPipeline(Pipeline):
 
     def _coast(self, row: Vector) -> None:
         if self.last_values:
-            self.last_values.admit(row, False)
+            self.last_values.plan(row, self.sample.optional)
         good = self._goodness(row)
         if Status.BAD_SAMPLE in self._move_on(row, good) or not self._is_driven(good):
             self.recovery.doubt()

@@ -31,6 +31,7 @@ ffi.cdef(f"{_DECLARATION};")
 def trial_library(spec: StateSpec, model: StateModel, compiler: str | None) -> Any:
     """Its signals are the model's, then one for each delay, the time step and each parameter."""
     tables = {key: value for key, value in spec.to_dict().items() if key not in ("outputs", "alarms")}
+    tables["model"].pop("learn_when", None)  # the recordings have lost the readings that it leaves out
     wide = load_spec(
         tables | {"name": "trial", "precision": "float64", "code": {"unroll": len(model.states) <= 6}}
     )

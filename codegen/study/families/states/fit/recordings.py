@@ -22,6 +22,7 @@ def signals_of(samples: Samples) -> Array:
 def recording(spec: StateSpec, samples: Samples, signals: Array, warnings: list[str]) -> Recording:
     """A log runs at the step of its own clock, which need not be the firmware's."""
     label, step, logged = samples.log.label, spec.sample_time or 1.0, samples.log.sample_time
+    signals = _without_unwanted_readings(spec, signals)
     if spec.model.time_step:
         given = signals[:, spec.model.signal_names.index(spec.model.time_step)]
         return Recording(label, signals, np.where(np.isfinite(given) & (given >= 0), given, step))
@@ -31,6 +32,23 @@ def recording(spec: StateSpec, samples: Samples, signals: Array, warnings: list[
         f"{label} has a row every {logged:g} s, and was used so. The spec's sample_time stays {step:g} s."
     )
     return Recording(label, signals, np.full(len(signals), logged), step / logged)
+
+
+def _without_unwanted_readings(spec: StateSpec, signals: Array) -> Array:
+    """They are lost while learn_when fails. One that also drives a state must stay."""
+    if not spec.learn_when:
+        return signals
+    pipeline = spec._compose(spec)
+    pipeline.init()
+    assert pipeline.last_values
+    with np.errstate(all="ignore"):
+        fails = [not pipeline.last_values.admit(list(row), True) for row in signals.astype(spec.format.dtype)]
+    sensors = [each.signal for each in spec.model.readings]
+    masked = signals.copy()
+    masked[np.ix_(fails, [i for i in sensors if spec.model.signal_names[i] in pipeline.sample.optional])] = (
+        np.nan
+    )
+    return masked
 
 
 def check_informative(trial: Trial, logs: Sequence[Recording], tests: Sequence[Recording]) -> None:
