@@ -75,7 +75,7 @@ class Estimator(ABC):
         return raised_alarms(self.spec, self._call(Op.READ).values[0]) if self.spec.alarms else {}
 
     def forecast(self, planned: Inputs, samples: int) -> dict[str, Reading]:
-        """A state-space model's quantities after so many samples of these inputs. Readings may be left out."""
+        """The quantities after so many samples of these inputs. A dict may leave the readings out."""
         self._require(Op.FORECAST)
         if not (isinstance(samples, int | np.integer) and 0 <= samples <= LONGEST_FORECAST):
             raise EstigenError(
@@ -87,7 +87,7 @@ class Estimator(ABC):
         return readings(self.spec, trace.values[0])
 
     def set_state(self, state: str | int, value: float, deviation: float) -> bool:
-        """One state, by its name or its place in theta. False, with nothing changed, for a value out of bounds."""
+        """By its name or its place in theta. False, with nothing changed, for a value out of bounds."""
         self._require(Op.SET_STATE)
         names = self.spec.parameter_names
         if state not in (*names, *range(len(names))):

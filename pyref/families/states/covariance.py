@@ -125,7 +125,7 @@ class Covariance(FilterStage[Nothing, State]):
             state.diagonal[j] = at_most(variance, self.WIDEST)
 
     def absorb(self, shares: Vector, noise: Real) -> tuple[Vector, Real]:
-        """Bierman's update for one reading. Returns P times its gradient, and 1/(its innovation's variance)."""
+        """Bierman's update for one reading. Returns P times its gradient, and 1/(its error's variance)."""
         state, gain = self.state, []
         total, inverse = noise, 1 / noise
         for j, share in enumerate(shares):

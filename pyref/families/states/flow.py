@@ -90,12 +90,12 @@ class FilterPipeline(Pipeline):
         if self.last_values:
             learning = self.last_values.admit(row, learning)
         good = self._goodness(row)
-        driven, status = self._is_driven(good), self._move_on(row, good)
-        defined, heard = Status.BAD_SAMPLE not in status, False
         if self.recovery.state.probation:
             self.elements.place(row, good)
         if self.recovery.state.opening:
-            self.covariance.reopen()
+            self.covariance.reopen()  # before the prediction, which ties hidden states to the readings again
+        driven, status = self._is_driven(good), self._move_on(row, good)
+        defined, heard = Status.BAD_SAMPLE not in status, False
         for r, needed in enumerate(self.correction.needed):
             self.elements.state.residual[r] = self.core.ZERO
             if self.inputs.state.started and all(good[i] for i in needed):

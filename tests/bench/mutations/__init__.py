@@ -6,7 +6,7 @@ and the right text occurs once in the module.
 
 from typing import NamedTuple
 
-from tests.bench.mutations import core, ekf, equation, fixed, regression
+from tests.bench.mutations import core, ekf, equation, fixed, regression, states
 
 _LISTS = {
     "core": core.MISTAKES,
@@ -14,6 +14,7 @@ _LISTS = {
     "families/ekf": ekf.MISTAKES,
     "families/equation": equation.MISTAKES,
     "families/fixed": fixed.MISTAKES,
+    "families/states": states.MISTAKES,
 }
 
 

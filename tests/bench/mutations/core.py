@@ -1,6 +1,9 @@
-"""Mistakes in pyref/core, which the tests of regression reach."""
+"""Mistakes in pyref/core, which the families' tests reach."""
 
 MISTAKES = {
+    "equation": {
+        "liveliness": [("max(moves, self.STILL)", "self.LIVELY"), ("max(moves, self.STILL)", "self.FROZEN")],
+    },
     "regression/test_update.py": {
         "arithmetic": [
             ("abs(value) <= self.settings.input_limit", "value <= self.settings.input_limit"),

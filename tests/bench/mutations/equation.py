@@ -53,10 +53,6 @@ MISTAKES = {
             ("bool(self.state.alarm < self.DISTRUST)", "True"),
             ("self.REOPENED * value if", "value if"),
         ],
-        "frozen": [
-            ("max(state.moves[i], self.STILL) if", "self.LIVELY if"),
-            ("max(state.moves[i], self.STILL) if", "self.FROZEN if"),
-        ],
         "protection": [
             ("bool(checks or self.lags(i, variance) or not self.explains(i, variance))", "True"),
             ("bool(checks or self.lags(i, variance) or not self.explains(i, variance))", "False"),
