@@ -108,6 +108,7 @@ def test_an_open_delay_in_a_term_is_filled_there():
     assert filled["model"]["equation"] == "y = a*late + late^2 + delay(y, 1)"
 
 
+@pytest.mark.wide
 def test_the_banner_holds_the_largest_table_in_short_lines(tmp_path):
     x = np.linspace(-1, 1, 1024)
     spec = pyref.load_spec(written(tables={"ocv": {"x": x, "y": -np.exp(-9 * x)}}, terms={"on": "x<1"}))
