@@ -93,11 +93,8 @@ def _column(where: str, given: Any) -> tuple[float, ...]:
     if not isinstance(values, list | tuple):
         raise EstigenError(f"{where} must be a list of numbers, not {given!r:.60}")
     for number, value in enumerate(values, 1):
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, int | float | np.integer | np.floating)
-            or not abs(value) <= _LARGEST
-        ):
+        is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+        if not (is_number and abs(value) <= _LARGEST):
             raise EstigenError(
                 f"{where}: point {number} has {value!r:.40}, which is not a finite number "
                 f"from {-_LARGEST:g} to {_LARGEST:g}"
