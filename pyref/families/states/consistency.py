@@ -51,13 +51,15 @@ class Consistency(Liveliness, FilterStage[Nothing, State]):
         is_outlier = abs(score) > limit
         state.moves[r] = self.next_moves(state.moves[r], seen != state.last_seen[r])
         state.last_seen[r] = seen
-        if not self.teaches(r):
-            state.moves[r] = self.FROZEN if is_outlier else state.moves[r]
-            return Status.STALLED if state.moves[r] == self.FROZEN else Status.OK
-        score = clip(score, limit)
-        state.mean_score[r] = self._averaged(state.mean_score[r], score)
-        state.mean_square[r] = self._averaged(state.mean_square[r], score * score)
-        state.outliers[r] = min(state.outliers[r] + 1, self.RESTART_RUN) if is_outlier else 0
+        if state.moves[r] != self.FROZEN:
+            state.outliers[r] = min(state.outliers[r] + 1, self.RESTART_RUN) if is_outlier else 0
+        if self.teaches(r):
+            score = clip(score, limit)
+            state.mean_score[r] = self._averaged(state.mean_score[r], score)
+            state.mean_square[r] = self._averaged(state.mean_square[r], score * score)
+        elif state.outliers[r] >= self.SUSPECT_RUN:
+            state.moves[r] = self.FROZEN
+            return Status.STALLED
         return Status.OUTLIER if is_outlier else Status.OK
 
     def teaches(self, r: int) -> bool:

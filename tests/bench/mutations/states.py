@@ -37,7 +37,7 @@ MISTAKES = {
             ("LARGEST_MEAN = Constant(0.7", "LARGEST_MEAN = Constant(7.0"),
             ("LARGEST_SQUARE = Constant(4.0", "LARGEST_SQUARE = Constant(40.0"),
             ("score = clip(score, limit)", "pass"),
-            ("self.FROZEN if is_outlier else state.moves[r]", "state.moves[r]"),
+            ("state.moves[r] = self.FROZEN", "pass"),
             ("self.state.moves[r] <= self.LIVELY", "True"),
             ("SUSPECT_RUN = Constant(3", "SUSPECT_RUN = Constant(30"),
         ],

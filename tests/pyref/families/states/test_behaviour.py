@@ -92,7 +92,14 @@ def test_readings_that_scatter_too_widely_lose_trust_but_spikes_do_not(rng):
     for errors, trusted in (np.tile([0.025, -0.025], 40), False), ((np.arange(80) % 16 == 5) * 9.0, True):
         module = lag(noise=0)
         fed(module, rng, 40)
-        assert fed(module, rng, 80, y=1 + errors).quantities["x"].trusted[-1] == trusted
+        module.run({"u": np.ones(80), "y": 1 + errors})
+        assert module.read()["x"].trusted == trusted
+
+
+def test_two_equal_spikes_are_no_frozen_sensor(rng):
+    module = lag()
+    fed(module, rng, 40)
+    assert module.run([[1, 999]] * 2).status.tolist() == [Status.OUTLIER] * 2 and not module.alarms()["lost"]
 
 
 def test_a_frozen_sensor_is_not_followed_and_is_found_when_the_plant_moves(rng):
@@ -216,6 +223,11 @@ def test_a_parameter_is_followed_and_goes_stale_at_rest(rng):
     gain = fed(module, rng, 220, y=0, u=0).quantities["gain"]
     assert not gain.trusted[45:].any() and gain.deviation[-1] == pytest.approx(0.2, rel=0.01)
     assert np.ptp(gain.value[45:]) == 0
+
+
+def test_a_stale_parameter_is_not_trusted_however_large_it_is(rng):
+    module = lag(parameter={"guess": 300, "spread": 3, "memory": 10}, start=0)
+    assert not fed(module, rng, 40, y=0, u=0).quantities["gain"].trusted.any()
 
 
 def test_a_parameter_at_its_bound_is_not_trusted(rng):
