@@ -126,8 +126,8 @@ class Covariance(FilterStage[Nothing, State]):
 
     def absorb(self, shares: Vector, noise: Real) -> tuple[Vector, Real]:
         """Bierman's update for one reading. Returns P times its gradient, and 1/(its error's variance)."""
-        state, gain = self.state, []
-        total, inverse = noise, 1 / noise
+        state, total, inverse = self.state, noise, 1 / noise
+        gain: Vector = []
         for j, share in enumerate(shares):
             weighted, pull, before = state.diagonal[j] * share, share * inverse, total
             total = before + weighted * share

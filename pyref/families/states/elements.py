@@ -34,7 +34,7 @@ class State(estimate.State):
     awaited: Annotated[list[int], Stored("1 for a state that waits for the signal that it starts at")]
 
 
-class Elements(ThetaLimits, FilterStage[Nothing, State], estimate.Estimate):  # type: ignore[misc]
+class Elements(ThetaLimits, FilterStage[Nothing, State], estimate.Estimate):
     @derived("where each element starts, unless a signal says")
     def THETA0(self) -> tuple[float, ...]:
         values = [start.value if isinstance(start, Number) else 0.0 for start in self.starts]

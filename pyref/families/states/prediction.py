@@ -34,7 +34,7 @@ class Prediction(FilterStage[Nothing, Nothing]):
 
     @derived("seconds that a sub-step may cover; a little jitter adds none")
     def LONGEST_STEP(self) -> float:
-        return 1.25 * (self.spec.sample_time or 1.0) / self.SUBSTEPS
+        return 1.25 * (self.spec.sample_time or 1.0) / int(self.SUBSTEPS)
 
     @derived("what each element's variance gains in a second")
     def PROCESS_VARIANCE(self) -> tuple[float, ...]:

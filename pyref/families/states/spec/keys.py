@@ -103,4 +103,4 @@ def _state(keys: dict[str, Any], precision: Precision) -> State:
     if "bounds" in keys and "wrap" in keys:
         raise EstigenError(f"{path} has both bounds and a wrap, but an angle that wraps has no ends")
     bounds = _BOUNDS.interval(f"{path}.bounds", keys.get("bounds", State.bounds), precision)
-    return State(**keys | {"bounds": bounds})
+    return replace(State(**keys), bounds=bounds)

@@ -104,7 +104,7 @@ class StateModel(Model):
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        return tuple(each.name for each in (*self.states, *self.followed))
+        return (*(state.name for state in self.states), *(each.name for each in self.followed))
 
     @property
     def has_dynamics(self) -> bool:
@@ -131,7 +131,11 @@ class StateModel(Model):
 
     def tables(self) -> dict[str, dict[str, Any]]:
         model = {"kind": self.kind, "equation": self.equations, "substeps": self.substeps}
-        named = {"signals": self.signals, "states": self.states, "parameters": self.parameters}
+        named: dict[str, Iterable[Any]] = {
+            "signals": self.signals,
+            "states": self.states,
+            "parameters": self.parameters,
+        }
         return {
             "model": {key: value for key, value in (model | {"time_step": self.time_step}).items() if value},
             **{

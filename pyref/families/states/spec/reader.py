@@ -29,7 +29,7 @@ def read_model(written: Mapping[str, Any]) -> StateModel:
     for section in _SECTIONS:
         if not isinstance(written.get(section, {}), Mapping):
             raise EstigenError(f"{section} must be a table: write [{section}], then its keys below")
-    tables = {section: {} for section in _SECTIONS} | dict(written)
+    tables: dict[str, Any] = {section: {} for section in _SECTIONS} | dict(written)
     return unfitted(
         tables, load_constants(tables["constants"]), top["sample_time"], PRECISIONS[top["precision"]]
     )
@@ -53,7 +53,7 @@ def unfitted(
     if not states:
         raise EstigenError("[states] is empty. Add a line such as x = { start = 0, spread = 1 } for each")
     numbers, definitions = {**constants, "sample_time": sample_time}, load_definitions(tables)
-    known = [*(each.name for each in (*signals, *states, *parameters)), *numbers]
+    known = [*tables["signals"], *tables["states"], *tables["parameters"], *numbers]
 
     def sides(text: str, key: str) -> tuple[Node, Node]:
         left, right = (_sized(side) for side in parse_equation(text, known, key, definitions))
@@ -62,7 +62,7 @@ def unfitted(
     def start(state: State) -> Node:
         if not isinstance(state.start, str):
             return Number(state.start or 0.0)
-        usable = [*(each.name for each in (*signals, *parameters)), *numbers]
+        usable = [name for name in known if name not in tables["states"]]
         return fold(
             _sized(parse(state.start, usable, f"states.{state.name}.start", definitions=definitions)),
             numbers,
