@@ -4,6 +4,7 @@ examples:
   estigen list
   estigen list huber
   estigen list equation
+  estigen list states
 """
 
 import argparse
@@ -51,6 +52,8 @@ def execute(args: argparse.Namespace) -> Outcome:
     targets = {name: target.summary for name, target in TARGETS.items()}
     formats = {name: row.summary for name, row in FORMATS.items()}
     if not args.kind:
+        others = ((name, each.summary) for name, each in _OTHERS.items())
+        parts.insert(1, _table("Other kinds of spec (estigen list KIND)", others))
         tables = ((f"[{name}]", table.doc) for name, table in NAMED_TABLES.items())
         parts.append(_table("Tables whose keys are your own names", tables))
         parts += [_table("Targets (--on)", targets.items()), _table("Formats (--format)", formats.items())]

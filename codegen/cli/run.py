@@ -119,6 +119,7 @@ class _Run:
         for u, y, z in chunks:
             variance = self._has_variance and self._history is not None
             result = self._module.run(u, y if y.size else None, z, variance=variance, quantities=True)
+            result = self._study.completed(result, u)
             self.tally.add(result, u, y, z)
             if csv:
                 csv.write(rows.rows(self._study, result))

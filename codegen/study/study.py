@@ -18,6 +18,7 @@ from pyref.families import notation_of
 from pyref.precision import Array
 
 SpecT = TypeVar("SpecT", bound=Spec, covariant=True)
+_MOST_PLOTTED = 5  # inputs
 
 
 class Study(Generic[SpecT]):
@@ -42,11 +43,26 @@ class Study(Generic[SpecT]):
         return 0
 
     @property
+    def sensors(self) -> list[int]:
+        """For each residual, the place among the signals of the reading that it belongs to, if it has one."""
+        return []
+
+    @property
+    def sparse(self) -> list[int]:
+        """The places of the signals that a sample may lack without being a missing one."""
+        return []
+
+    @property
+    def plotted_inputs(self) -> list[int]:
+        return [i for i in range(self.spec.model.inputs) if i not in self.sensors][:_MOST_PLOTTED]
+
+    @property
     def wording(self) -> Wording:
         return Wording([name for member in self.spec.pipeline.sample.members for name in member.elements])
 
     def columns(self, flags: ColumnFlags) -> Selection:
-        return SignalSelection(flags, self.wording.symbols, self.subject)
+        names = self.wording.symbols
+        return SignalSelection(flags, names, self.subject, [names[i] for i in self.sparse])
 
     def describe_model(self) -> str:
         """Such as "arx na=2 nb=2 nk=1 offset"."""
@@ -81,6 +97,10 @@ class Study(Generic[SpecT]):
     def plotted_deviations(self, variance: Array, residuals: Array) -> Array:
         """Of the parameters, from P's diagonal at each of some successive samples. NaN draws no band."""
         return np.full_like(variance, np.nan)
+
+    def completed(self, result: Result, u: Array) -> Result:
+        """A chunk of the run, as the rows, the plot and the verdict get it."""
+        return result
 
     def observe(self, result: Result, u: Array, y: Array) -> None:
         """Sees every chunk of the run, for what the record of its end cannot tell."""

@@ -28,6 +28,7 @@ class Notation(ABC):
 
     name: ClassVar[str]  # as `estigen list` takes it
     title: ClassVar[str]  # of its keys there
+    summary: ClassVar[str] = ""  # what it is for, if it is not the usual one
     spec_type: ClassVar[type[Spec]] = Spec
     named_tables: ClassVar[Mapping[str, NamedTable]] = {}
     needs: ClassVar[str] = ""  # what a spec must have before it can have those tables

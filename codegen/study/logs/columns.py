@@ -72,11 +72,13 @@ def find(column: str, headers: Sequence[Sequence[str]], width: int) -> int:
     if not known:
         raise NoSuchColumnError(
             f"there is no column {quote(column)}: no header names the {width} columns. "
-            "Give columns by number, from 1."
+            "Give columns by number, from 1.",
+            column,
         )
     hint = suggest(column, known)
     listing = ", ".join(known[:_LISTED_NAMES]) + (", ..." if len(known) > _LISTED_NAMES else "")
     raise NoSuchColumnError(
         f"there is no column {quote(column)}. {hint + ' ' if hint.endswith('?') else ''}"
-        f"The columns are: {listing}."
+        f"The columns are: {listing}.",
+        column,
     )

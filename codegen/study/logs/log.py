@@ -6,7 +6,8 @@ import os
 import stat
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Never, cast
 
@@ -15,7 +16,7 @@ from tqdm import tqdm
 
 from codegen.study.logs import arrays, units
 from codegen.study.logs.matlab import HDF5_HEADERS, load_matlab
-from codegen.study.logs.request import Array, Findings, Request, quote
+from codegen.study.logs.request import Array, Findings, NoSuchColumnError, Request, quote
 from codegen.study.logs.text import read_text
 from codegen.study.logs.timing import Spacing
 from codegen.study.logs.workbook import read_workbook
@@ -46,6 +47,9 @@ class Log:
         self._findings = Findings()
         self._spacing = Spacing()
         self._missing: dict[int, int] = {}
+        self._absent: list[int] = []  # the places of the optional columns that the log lacks
+        self._sparse = [i for i, column in enumerate(request.columns) if column in request.sparse]
+        self._has_sparse_number = False
 
     def __iter__(self) -> Iterator[Array]:
         try:
@@ -64,7 +68,9 @@ class Log:
     @property
     def names(self) -> list[list[str]]:
         """For each signal asked for, its name in the log; several, if it is a matrix."""
-        return self._findings.names
+        found = iter(self._findings.names)
+        asked = enumerate(self.request.columns if self._findings.names else ())
+        return [[column] if i in self._absent else next(found) for i, column in asked]
 
     @property
     def first_line(self) -> int | None:
@@ -106,7 +112,11 @@ class Log:
             self._spacing.add(chunk[:, -1])
             chunk = chunk[:, :-1]
         self.rows += len(chunk)
+        for place in self._absent:
+            chunk = np.insert(chunk, place, np.nan, axis=1)
         missing = ~np.isfinite(chunk)
+        self._has_sparse_number |= not missing[:, self._sparse].all()
+        missing[:, self._sparse] = False
         if missing.any():
             self.missing_rows += int(missing.any(axis=1).sum())
             for index in np.flatnonzero(missing.any(axis=0)).tolist():
@@ -117,7 +127,9 @@ class Log:
         if not self.rows:
             raise EstigenError("it holds no samples.")
         for index, name in enumerate(name for group in self.names for name in group):
-            if self._missing.get(index) == self.rows:
+            if self._missing.get(index) == self.rows or (
+                index in self._sparse and not self._has_sparse_number
+            ):
                 raise EstigenError(f"{quote(name)} has no number in any of its {self.rows:,} rows.")
 
     def _open(self) -> contextlib.AbstractContextManager[IO[bytes]]:
@@ -138,7 +150,7 @@ class Log:
         if start.startswith((_ZIP, _NUMPY, *_MATLAB)) or is_version_4_mat:
             whole = io.BytesIO(start + file.read()) if size is None else file
             with self._bar(None, " rows") as bar:
-                for chunk in self._read_binary(whole, start):
+                for chunk in self._without_absent(lambda request: self._read_binary(whole, start, request)):
                     bar.update(len(chunk))
                     yield chunk
             return
@@ -152,15 +164,40 @@ class Log:
                     yield block
                     block = read_available(_BLOCK_BYTES)
 
-            yield from read_text(blocks(), self.request, self._findings, self.is_live)
+            rest, head = blocks(), list[bytes]()
 
-    def _read_binary(self, file: IO[bytes], start: bytes) -> Iterator[Array]:
+            def from_the_start() -> Iterator[bytes]:
+                """A stream cannot be rewound, so what comes before its first sample is kept."""
+                yield from head
+                for block in rest:
+                    head.extend([] if self._findings.names else [block])
+                    yield block
+
+            yield from self._without_absent(
+                lambda request: read_text(from_the_start(), request, self._findings, self.is_live)
+            )
+
+    def _without_absent(self, read: Callable[[Request], Iterator[Array]]) -> Iterator[Array]:
+        """Begins again without each optional column that is not there, unless it is the last sparse one."""
+        asked = self.request.columns
+        while True:
+            present = tuple(column for i, column in enumerate(asked) if i not in self._absent)
+            try:
+                yield from read(replace(self.request, columns=present))
+                return
+            except NoSuchColumnError as fault:
+                is_last = len(self._absent) + 1 == len(self._sparse)
+                if is_last or fault.column not in set(present) & set(self.request.optional):
+                    raise
+                self._absent, self._findings = sorted([*self._absent, asked.index(fault.column)]), Findings()
+
+    def _read_binary(self, file: IO[bytes], start: bytes, request: Request) -> Iterator[Array]:
         try:
             is_zip = start.startswith(_ZIP)
             members = zipfile.ZipFile(file).namelist() if is_zip else []
             file.seek(0)
             if any(member.startswith("xl/") for member in members):
-                yield from read_workbook(file, self.request, self._findings)
+                yield from read_workbook(file, request, self._findings)
                 return
             if not all(member.endswith(".npy") for member in members):
                 raise EstigenError("this archive is neither .xlsx nor .npz. Unpack it, or save it as .csv.")
@@ -169,7 +206,7 @@ class Log:
                 variables = arrays.load_numpy(self.request.path if on_disk else file)
             else:
                 variables = load_matlab(file)
-            yield from arrays.read_arrays(variables, self.request, self._findings)
+            yield from arrays.read_arrays(variables, request, self._findings)
         except EstigenError:
             raise
         except Exception as fault:  # these libraries raise a dozen unrelated types on a damaged file

@@ -20,6 +20,10 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 class NoSuchColumnError(EstigenError):
     """The log has no column of the name that was asked for."""
 
+    def __init__(self, message: str, column: str = "") -> None:
+        super().__init__(message)
+        self.column = column
+
 
 @dataclass(frozen=True)
 class Request:
@@ -37,6 +41,8 @@ class Request:
     starts_with: str | None = None  # the first name of a sample whose pairs take several lines
     empty_rows: str | None = None  # "skip" or "missing"
     bad_rows: str = "stop"  # or "missing"
+    sparse: tuple[str, ...] = ()  # columns whose gaps are no fault, so long as one of them has a number
+    optional: tuple[str, ...] = ()  # those of them that the log need not have
 
     @property
     def wanted(self) -> tuple[str, ...]:

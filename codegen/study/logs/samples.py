@@ -16,6 +16,7 @@ class Samples:
 
     def __init__(self, request: Request, selection: Selection) -> None:
         self._selection = selection
+        request = replace(request, sparse=selection.sparse, optional=selection.optional)
         self.log = Log(replace(request, columns=tuple(chain(*selection.groups))), progress=True)
         self.input_names: list[str] = []
         self.output_names: list[str] = []

@@ -19,6 +19,8 @@ class ColumnFlags:
 
 class Selection:
     hint = ""  # for a column that the log lacks
+    sparse: tuple[str, ...] = ()  # as in a Request
+    optional: tuple[str, ...] = ()
 
     def __init__(
         self, inputs: Sequence[str], instruments: Sequence[str] = (), outputs: Sequence[str] = ()
@@ -34,7 +36,10 @@ class SignalSelection(Selection):
 
     hint = " If a signal's column has another name, give --signal NAME=COL."
 
-    def __init__(self, flags: ColumnFlags, signals: Sequence[str], subject: str) -> None:
+    def __init__(
+        self, flags: ColumnFlags, signals: Sequence[str], subject: str, sparse: Sequence[str] = ()
+    ) -> None:
+        """The `sparse` signals may have gaps, and no column at all unless --signal names one."""
         if flags.y or flags.u or flags.x or flags.z:
             raise EstigenError(
                 f"{subject} takes no --y, --u, --x or --z. It reads the columns {', '.join(signals)}; "
@@ -48,6 +53,8 @@ class SignalSelection(Selection):
                 raise EstigenError(f"--signal gives {name} two columns.")
         super().__init__([columns.get(name, name) for name in signals])
         self._signals = signals
+        self.sparse = tuple(columns.get(name, name) for name in sparse)
+        self.optional = tuple(name for name in sparse if name not in [*columns, *columns.values()])
 
     def check(self, inputs: list[list[str]], instruments: list[list[str]], outputs: list[list[str]]) -> None:
         for signal, columns in zip(self._signals, inputs, strict=True):

@@ -19,7 +19,7 @@ from codegen.study.logs.cells import (
     kind_of,
 )
 from codegen.study.logs.layout import Layout, Row
-from codegen.study.logs.request import Array, Findings, Request, quote
+from codegen.study.logs.request import Array, Findings, NoSuchColumnError, Request, quote
 from codegen.study.logs.slips import Slips
 from codegen.study.logs.timing import TimeReader
 from pyref.errors import EstigenError
@@ -98,7 +98,9 @@ class Table:
         layout = self._layout
         index = columns.find(column, layout.headers, layout.widest)
         if index >= layout.width:
-            raise EstigenError(f"{quote(layout.name(index))} has a heading but no values below it.")
+            raise NoSuchColumnError(
+                f"{quote(layout.name(index))} has a heading but no values below it.", column
+            )
         if columns.position(column) is not None:
             for namesake in {i for names in layout.headers for i in columns.matches(column, names)} - {index}:
                 self._findings.warn(

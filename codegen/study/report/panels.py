@@ -40,6 +40,35 @@ def draw_output(panel: Any, time: Array, points: Array, index: int, name: str, l
     panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
 
 
+def draw_reading(panel: Any, time: Array, points: Array, index: int, name: str, legend: bool) -> None:
+    """Only where it was taken, so that a slow sensor has a line too."""
+    taken = np.isfinite(points["residual"][:, index])
+    modelled = points["prediction"][taken, index]
+    measured = modelled + points["residual"][taken, index]
+    time, measured, modelled = _broken_at_gaps(time[taken], measured, modelled)
+    draw_line(panel, time, measured, color=MEASURED, linewidth=1.6, label="measured")
+    draw_line(panel, time, modelled, color=PREDICTED, linewidth=0.7, label="the model's, one reading ahead")
+    frame(panel, np.nanquantile(measured, [0.002, 0.998]), 0.15)
+    panel.set_ylabel(name[:20])
+    if legend:
+        panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
+def draw_miss(panel: Any, time: Array, points: Array, index: int, name: str) -> None:
+    taken = np.isfinite(points["residual"][:, index])
+    time, residuals = _broken_at_gaps(time[taken], points["residual"][taken, index])
+    draw_line(panel, time, residuals, color=MEASURED, linewidth=0.6)
+    reach = np.nanquantile(np.abs(residuals), 0.995)
+    frame(panel, np.array([-reach, reach]), 0.25)
+    panel.set_ylabel(name[:20])
+
+
+def _broken_at_gaps(time: Array, *series: Array) -> list[Array]:
+    steps = np.diff(time)
+    gaps = 1 + np.flatnonzero(steps > _LONG_RUN * np.quantile(steps, 0.9)) if len(steps) else []
+    return [np.insert(values, gaps, np.nan) for values in (time, *series)]
+
+
 def draw_input(panel: Any, time: Array, points: Array, index: int, name: str, limit: float) -> None:
     u = points["u"][:, index]
     shown = np.where(np.abs(u) <= limit, u, np.nan)
@@ -106,7 +135,7 @@ def draw_parameters(panel: Any, time: Array, points: Array, group: list[int], sp
         panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, labelspacing=0.15)
 
 
-def draw_quantity(panel: Any, time: Array, points: Array, index: int, label: str) -> None:
+def draw_quantity(panel: Any, time: Array, points: Array, index: int, label: str, settles: bool) -> None:
     value, deviation, trusted = (points[part][:, index] for part in ("value", "value_deviation", "trusted"))
     value = np.where(trusted | (value != 0), value, np.nan)  # it is 0 where it is not defined
     panel.plot(time, value, linewidth=1, color=PREDICTED)
@@ -115,11 +144,12 @@ def draw_quantity(panel: Any, time: Array, points: Array, index: int, label: str
     whole_height = {"transform": panel.get_xaxis_transform(), "linewidth": 0, "zorder": 0}
     panel.fill_between(time, 0, 1, where=trusted, color=SIMULATED, alpha=0.1, **whole_height)
     # The first steps are wild, and would set the scale. So would the odd value near a pole of the formula.
-    settled = value[(time >= time[-1] / 10) & np.isfinite(value) & (trusted | (trusted.mean() < 0.5))]
-    if len(settled):
-        low, high = np.quantile(settled, [0.02, 0.98])
+    later = time >= time[-1] / 10
+    shown = later & (trusted | (trusted.mean() < 0.5)) if settles else later | trusted
+    if len(settled := value[shown & np.isfinite(value)]):
+        low, high = np.quantile(settled, [0.02, 0.98] if settles else [0.001, 0.999])
         reach = np.nan_to_num(np.nanmedian(band))
-        frame(panel, np.array([low - reach, high + reach, value[-1]]), 0.3)
+        frame(panel, np.array([low - reach, high + reach, value[-1]]), 0.3 if settles else 0.1)
     panel.set_ylabel(label)
 
 

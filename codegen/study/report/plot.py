@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from codegen.study.report import panels
-from codegen.study.report.history import MAX_INPUTS, History
+from codegen.study.report.history import History
 from codegen.study.report.rows import unlisted_parameters
 from codegen.study.study import Study
 from codegen.study.verdict.verdict import Verdict
@@ -76,7 +76,7 @@ def draw(
     points, comparison = history.points(), verdict.comparison
     points["deviation"][:, np.isin(spec.parameter_names, list(verdict.withheld))] = np.nan
     time, axis = points["sample"] * (spec.sample_time or 1), "time (s)" if spec.sample_time else "sample"
-    rows = list(_rows(study, inputs, outputs, banded=bool(np.isfinite(points["deviation"]).any())))
+    rows = list(_rows(study, inputs, outputs, points))
     is_compared = comparison and comparison.modelled is not None
     compared = study.fit_panels(outputs)[:_MAX_OUTPUTS] if is_compared else []
     heights = [row.height for row in rows] + [2.0] * len(compared)
@@ -112,24 +112,32 @@ def picture(fill: Callable[[Any], None], inches: tuple[float, float], kind: str)
     return image.getvalue()
 
 
-def _rows(study: Study[Spec], inputs: list[str], outputs: list[str], banded: bool) -> Iterator[_Row]:
-    spec, wording = study.spec, study.wording
+def _rows(study: Study[Spec], inputs: list[str], outputs: list[str], points: Array) -> Iterator[_Row]:
+    spec, wording, banded = study.spec, study.wording, bool(np.isfinite(points["deviation"]).any())
+    heard = {r: inputs[i] for r, i in enumerate(study.sensors) if np.isfinite(points["residual"][:, r]).any()}
     limit, bands = spec.guards.get("input_limit", math.inf), ", with bands of 2 standard deviations"
     for index, name in enumerate(outputs[:_MAX_OUTPUTS]):
         yield _Row("Output", 2.2, partial(panels.draw_output, index=index, name=name, limit=limit))
-    for index, name in enumerate(inputs[:MAX_INPUTS]):
-        heading = wording.input_heading + "s" * (len(inputs) > 1)
-        yield _Row(heading, 0.9, partial(panels.draw_input, index=index, name=name, limit=limit))
+    for index, name in heard.items():
+        is_first = index == min(heard)
+        yield _Row("Readings", 1.6, partial(panels.draw_reading, index=index, name=name, legend=is_first))
+    for index, place in enumerate(study.plotted_inputs):
+        heading = wording.input_heading + "s" * (len(study.plotted_inputs) > 1)
+        yield _Row(heading, 0.9, partial(panels.draw_input, index=index, name=inputs[place], limit=limit))
     for index, quantity in enumerate(spec.quantities[:_MAX_QUANTITIES]):
         heading = f"Quantities{bands * spec.has_deviations}; green where the module trusts them"
         label = quantity.name + f"\n({quantity.unit})" * bool(quantity.unit)
-        yield _Row(heading, 1.2, partial(panels.draw_quantity, index=index, label=label))
+        settles = not spec.pipeline.has_states
+        yield _Row(heading, 1.2, partial(panels.draw_quantity, index=index, label=label, settles=settles))
     for group in _parameter_groups(spec):
         height = 1.0 if len(group) == 1 else 1.8
         yield _Row(
             f"Parameters{bands * banded}", height, partial(panels.draw_parameters, group=group, spec=spec)
         )
-    yield _Row("Residuals", 1.3, partial(panels.draw_residuals, label=wording.residual))
+    for index, name in heard.items():
+        yield _Row("Each reading less the model's", 1.0, partial(panels.draw_miss, index=index, name=name))
+    if not study.sensors:
+        yield _Row("Residuals", 1.3, partial(panels.draw_residuals, label=wording.residual))
 
 
 def _parameter_groups(spec: Spec) -> list[list[int]]:

@@ -20,6 +20,8 @@ def unlisted_parameters(spec: Spec) -> list[int]:
 def header(study: Study[Spec]) -> str:
     spec, outputs = study.spec, study.spec.model.outputs
     suffixes = [str(i + 1) for i in range(outputs)] if outputs > 1 else [""]
+    if outputs > 1 and study.sensors:
+        suffixes = [f"_{study.wording.symbols[i]}" for i in study.sensors]
     leading = [spec.parameter_names[index] for index in unlisted_parameters(spec)]
     leading += [part + suffix for part in study.row_parts for suffix in suffixes]
     quantities = [each.name + part for each in spec.quantities for part in ("", *SUFFIXES)]

@@ -4,6 +4,7 @@ from typing import Any
 
 from codegen.study.fitting.score import percent
 from codegen.study.study import Study
+from codegen.study.verdict.finding import moment
 from pyref.core.spec import Spec
 
 
@@ -44,27 +45,29 @@ def result_rows(
     rows += [("Model", note) for note in wording.model_notes]
     rows += _dynamics(facts, facts["sample_time"], symbols)
     if excited := facts["last_excited"]:
-        moment = _moment(excited["sample"], facts["sample_time"])
+        since = moment(excited["sample"], facts["sample_time"])
         values = {name: _number(value, ".7g") for name, value in excited["theta"].items()}
         values |= {
             name: f"{each['value']:.6g} {each['unit']}" for name, each in excited["quantities"].items()
         }
-        rows.append(("At rest", f"since {moment}, when the estimate was last well excited:"))
+        rows.append(("At rest", f"since {since}, when the estimate was last well excited:"))
         rows.append(("At rest", ", ".join(f"{name} = {value}".rstrip() for name, value in values.items())))
         dynamics = _dynamics(excited, facts["sample_time"], symbols)
         rows += [("At rest", f"{label.lower().rstrip('s')} {text}") for label, text in dynamics]
     if facts["judged_samples"]:
-        first, last = (_moment(sample, facts["sample_time"]) for sample in facts["judged_samples"])
+        first, last = (moment(sample, facts["sample_time"]) for sample in facts["judged_samples"])
         fits = {kind: percent(facts[f"{kind}_fit"]) for kind in ("prediction", "simulation")}
         rows.append(("Fit", f"{wording.fit.format(**fits)}, from {first} to {last}"))
-    rows.append(("Noise", f"{_number(facts['noise'], '.3g')} (deviation of the recent residuals)"))
+    if not study.sensors:  # which each have a unit of their own
+        rows.append(("Noise", f"{_number(facts['noise'], '.3g')} (deviation of the recent residuals)"))
     rows += study.describe_facts(facts)
     rows += [("Alarms", _describe_alarm(name, alarm, facts)) for name, alarm in facts["alarms"].items()]
     counts = dict(facts["status_counts"])
     flags = wording.judges_outliers or facts["outliers"]
     parts = [f"{facts['samples']:,} in all", f"{facts['missing']:,} missing"]
+    parts += [f"{facts['without_reading']:,} between readings"] * bool(facts["without_reading"])
     parts.append(f"{facts['outliers']:,} outliers" if flags else f"outliers not judged by {study.spec.kind}")
-    if (beyond := counts["BAD_SAMPLE"] - facts["missing"]) > 0:
+    if (beyond := counts["BAD_SAMPLE"] - facts["missing"] - facts["without_reading"]) > 0:
         parts.append(f"{beyond:,} refused as {wording.refusal}")
     for bit in ("LOW_EXCITATION", "CONSTRAINED", "RESTARTED", "STALLED"):
         parts += [f"{counts[bit]:,} {bit.lower().replace('_', ' ')}"] * bool(counts[bit])
@@ -116,14 +119,10 @@ def _dynamics(
     return rows
 
 
-def _moment(sample: int, sample_time: float | None) -> str:
-    return f"{sample * sample_time:,.6g} s" if sample_time else f"sample {sample:,}"
-
-
 def _describe_alarm(name: str, alarm: dict[str, Any], facts: dict[str, Any]) -> str:
     if not alarm["samples"]:
         return f"{name} was never raised"
-    first = _moment(alarm["first_sample"], facts["sample_time"])
+    first = moment(alarm["first_sample"], facts["sample_time"])
     standing = "is raised" if alarm["raised"] else "is no longer raised"
     return f"{name} {standing}; it came at {first}, and stood for {alarm['samples']:,} samples"
 

@@ -26,6 +26,7 @@ class Tally:
         self._study = study
         self._record = Record(study.spec, study.readings)
         self._missing = 0
+        self._unread = 0  # samples at which no reading was due
         self._energy: Array | float = 0.0
         self._statuses: Counter[Status] = Counter()
         self._alarms: dict[str, dict[str, Any]] = {
@@ -44,7 +45,10 @@ class Tally:
         self._record.add(result, u, y)
         self._study.observe(result, u, y)
         columns, accepted = np.hstack([u, y, z]), result.status & Status.BAD_SAMPLE == 0
-        self._missing += int((~np.isfinite(columns)).any(axis=1).sum())
+        lacking, sparse = ~np.isfinite(columns), self._study.sparse
+        missing = np.delete(lacking, sparse, axis=1).any(axis=1)
+        self._missing += int(missing.sum())
+        self._unread += int((lacking[:, sparse].all(axis=1) & ~missing & ~accepted).sum()) if sparse else 0
         self._energy += np.square(columns[accepted]).sum(axis=0)
         for bit in Status:
             self._statuses[bit] += int(np.count_nonzero(result.status & bit.value))
@@ -83,6 +87,7 @@ class Tally:
             "verdict": {"level": verdict.level, "causes": verdict.causes, "text": verdict.text},
             "samples": self.samples,
             "missing": self._missing,
+            "without_reading": self._unread,
             "outliers": self._statuses[Status.OUTLIER],
             "status_counts": {str(bit.name): self._statuses[bit] for bit in Status},
             "sample_time": spec.sample_time,

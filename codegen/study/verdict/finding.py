@@ -30,5 +30,9 @@ def span(spec: Spec, samples: float) -> str:
     return f"{samples:,.0f} samples" if samples >= 100 else f"{samples:.3g} samples"
 
 
+def moment(sample: int, sample_time: float | None) -> str:
+    return f"{sample * sample_time:,.6g} s" if sample_time else f"sample {sample:,}"
+
+
 def listed(names: tuple[str, ...]) -> str:
     return ", ".join(names[:6]) + ", ..." * (len(names) > 6)

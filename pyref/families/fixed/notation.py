@@ -29,6 +29,7 @@ _INSTEAD = {
 class Counts(Polynomials):
     name = "fixed"
     title = 'With precision = "fixed", the only keys beside the top ones and the model\'s shape'
+    summary = "a regression or a polynomial model in integers alone"
     named_tables: ClassVar[Mapping[str, NamedTable]] = {}
     code_keys = (
         replace(UNROLL, default=Derived("n <= 8", lambda known: known["n"] <= 8)),

@@ -23,6 +23,7 @@ _INSTEAD = {
 
 class Equations(Notation):
     name, title = "equation", "With model.equation, the only keys beside the top ones"
+    summary = "physical parameters, from an equation between signals"
     spec_type = EquationSpec
     named_tables: ClassVar = {
         "signals": NamedTable(

@@ -28,6 +28,7 @@ _INSTEAD = {
 
 class StateSpace(Notation):
     name, title = "states", "With [states], the only keys beside the top ones"
+    summary = "hidden states, from a state-space model that estigen fit completes"
     spec_type = StateSpec
     named_tables: ClassVar = {name: NamedTable(doc, ENTRY_KEYS[name]) for name, doc in _DOCS.items()}
     needs = 'model.equation, such as equation = "v = R*i + L*ddt(i)"'
