@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 import pyref
+from codegen.cli.new import presets
 from codegen.emit.render.loops import without_short_loops
 from codegen.emit.render.module import module_files
 from pyref.families import KINDS
@@ -13,7 +14,8 @@ from pyref.families.fixed.family import KINDS as FIXED_KINDS
 from tests import specs
 from tests.codegen.emit.c.test_quality import STRICT
 from tests.equation_specs import TABLES, equation_spec
-from tests.support import ROOT, tool
+from tests.preset_logs import generable
+from tests.support import tool
 
 LOOP = re.compile(r"for \(int \w+ = ([^;]+); \(?\w+ ([<>]=?) ([^;]+?)(?:\) && [^;]+)?; \w+(\+\+|--)\)")
 FIRST_ORDER = {"na": 1, "nb": 1}
@@ -36,7 +38,7 @@ def small_specs(unroll):
 def other_specs():
     yield from specs.every_spec().values()
     yield from map(equation_spec, TABLES)
-    yield from map(pyref.load_spec, sorted((ROOT / "codegen/presets").glob("*.toml")))
+    yield from (pyref.load_spec(generable(name)) for name in presets())
 
 
 def short_loops(files):

@@ -5,16 +5,20 @@ import re
 import pytest
 
 import pyref
+from codegen.cli.new import presets
 from codegen.emit.formats import FormatOptions, generate
 from codegen.emit.plc.library import library
 from pyref.families import KINDS
 from tests import equation_specs, specs
+from tests.preset_logs import PLANTS, generable
 from tests.support import ROOT
 
-PRESETS = sorted((ROOT / "codegen" / "presets").glob("*.toml"))
 WIDE = pytest.mark.wide
 SPECS = [
-    *(pytest.param(pyref.load_spec, path, id=path.stem) for path in PRESETS),
+    *(
+        pytest.param(pyref.load_spec, generable(name), id=name, marks=[WIDE] * (name in PLANTS))
+        for name in presets()
+    ),
     *(pytest.param(specs.typical, kind, id=kind) for kind in KINDS),
     *(pytest.param(specs.smallest, kind, id=f"{kind}-smallest") for kind in KINDS),
     *(

@@ -10,8 +10,9 @@ import pyref
 from codegen.cli.new import presets
 from pyref.expressions.tree import text
 from pyref.spec.equations import open_delays, with_delays
-from tests.equation_plants import spec_of
+from tests.equation_plants import PRESET_PLANTS, spec_of
 from tests.equation_specs import TABLES
+from tests.preset_logs import PLANTS
 from tests.support import estigen
 
 
@@ -187,7 +188,7 @@ def test_list_has_the_keys():
 
 def test_new_lists_the_presets_and_writes_one(tmp_path):
     listed = estigen("new", "--json").json["presets"]
-    assert list(listed) == ["axis", "battery", "dc-motor", "heater", "pmsm", "resonance", "vehicle"]
+    assert list(listed) == sorted([*PRESET_PLANTS, *PLANTS])
     assert all("Excitation:" in text for text in presets().values())
     assert estigen("new", "dc-motor", "-o", tmp_path / "motor.toml").code == 0
     assert pyref.load_spec(tmp_path / "motor.toml").name == "dc_motor"
