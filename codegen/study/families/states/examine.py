@@ -86,7 +86,8 @@ class _Run:
             return
         driving = spec.pipeline.every(Inputs)[0].driving
         for i, signal in enumerate(spec.model.signals):
-            if (share := (course.given[i] - course.good[i]) / max(course.given[i], 1)) > MANY:
+            share = (course.given[i] - course.good[i]) / max(course.given[i], 1)
+            if share > (MANY if i in driving else 0.5):  # the model bridges a sensor that saturates
                 seen = f"{share:.0%} of the values of {signal.name} are at or past an end of its range"
                 advice = "so they count as lost. Check the sensor, its unit and the range."
                 yield self._finding(f"{signal.name} is out of range", f"{seen}, {advice}", share > 1 - MANY)
@@ -183,6 +184,8 @@ class _Run:
                 "the floor alone is too large, so the logs of the fit did not determine it. "
                 "Fit on a richer log, or give it a tolerance if that error will do."
             )
+        if index >= len(model.states):
+            return "the log hardly shows its effect. Excite the plant more, or lengthen its memory."
         withheld = tuple(
             name for name, count in zip(self.sensors, self.course.taken, strict=True) if not count
         )
