@@ -66,7 +66,7 @@ def draw_miss(panel: Any, time: Array, points: Array, index: int, name: str) -> 
 def _broken_at_gaps(time: Array, *series: Array) -> list[Array]:
     steps = np.diff(time)
     gaps = 1 + np.flatnonzero(steps > _LONG_RUN * np.quantile(steps, 0.9) if len(steps) else steps)
-    return [np.insert(values, gaps, np.nan) for values in (time, *series)]
+    return [np.insert(values.astype(float), gaps, np.nan) for values in (time, *series)]
 
 
 def draw_input(panel: Any, time: Array, points: Array, index: int, name: str, limit: float) -> None:

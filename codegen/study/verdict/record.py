@@ -80,11 +80,14 @@ class Record:
             for block in blocks:
                 self._keep(block.copy())
         if len(self.opening) < _BLOCK:
-            self.opening = np.concatenate([*self._blocks, *self._waiting])[:_BLOCK]
+            self.opening = self.last_rows()[:_BLOCK]
+
+    def last_rows(self) -> Array:
+        return np.concatenate([*self._blocks, *self._waiting])
 
     def rows(self) -> Array:
         """The log's end. If that is a long rest, then the rest's start and what led up to it."""
-        latest = np.concatenate([*self._blocks, *self._waiting])
+        latest = self.last_rows()
         still_resting = self._before_rest and self._rests(latest[-2 * _BLOCK :])
         return np.concatenate(self._before_rest) if still_resting else latest
 

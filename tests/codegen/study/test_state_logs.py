@@ -168,15 +168,37 @@ def test_what_is_not_trusted_has_its_reason(keys, reason, run):
     assert "trusts coil:" in warning and reason in warning
 
 
+def test_a_spike_does_not_spoil_the_scores(run):
+    facts = run(damaged("drop", 3000, 3002, lambda x: x + 500), "--json").json
+    assert facts["verdict"]["level"] == "good" and facts["prediction_fit"] > 90
+    assert facts["readings"]["drop"]["rms"] == pytest.approx(0.1, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("noisy", "causes"),
+    [
+        (slice(0, 0), []),
+        (slice(500, 4000), ["trust was withdrawn earlier"]),
+        (slice(-100, None), ["drop disagrees with the model"]),
+    ],
+)
+def test_both_ends_of_a_long_log_are_judged(noisy, causes, run):
+    noise = np.random.default_rng(0).normal(0, 0.1, (2, 60_000))
+    noise[1, noisy] *= 3
+    columns = {"amps": np.zeros(60_000), "reading": 25 + noise[0], "drop": noise[1]}
+    assert run(columns, "--json").json["verdict"]["causes"] == causes
+
+
 def test_a_short_log_has_no_verdict(run):
     facts = run({name: values[:8] for name, values in signals().items()}, "--json").json
     assert facts["verdict"]["level"] == "unknown"
 
 
-def test_a_log_with_its_own_steps_is_not_held_to_the_sample_time(run):
+def test_a_log_with_its_own_steps_is_not_held_to_the_sample_time(run, tmp_path):
     tables, columns = winding(), signals() | {"dt": np.ones(3600), "time (s)": np.arange(3600)}
     tables["sample_time"], tables["model"]["time_step"], tables["signals"]["dt"] = 2, "dt", "s"
-    assert run(columns, "--time", "time", "--json", tables=tables).json["verdict"]["level"] == "good"
+    done = run(columns, "--time", "time", "--json", "--plot", tmp_path / "a.svg", tables=tables)
+    assert done.json["verdict"]["level"] == "good"
 
 
 def test_tune_names_fit_and_list_shows_the_family(run, tmp_path):

@@ -60,7 +60,7 @@ class Course:
 class Agreement:
     """A row for each sample. All but `recovering` have a column for each reading."""
 
-    scores: Array  # the residuals in their own deviations; NaN while the filter finds its first states
+    scores: Array  # the residuals in their own deviations; NaN for a spike, and for the first few
     biased: Array  # its errors keep to one side
     scattered: Array  # they are larger than its noise allows
     frozen: Array
@@ -70,6 +70,11 @@ class Agreement:
     def doubted(self) -> Array:
         doubted: Array = (self.biased | self.scattered | self.frozen).any(axis=1) | self.recovering
         return doubted
+
+
+def runs(flags: Array) -> list[slice]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(*ends) for ends in edges.reshape(-1, 2).tolist()]
 
 
 def agreement(spec: StateSpec, module: Estimator, rows: Array) -> Agreement:
@@ -88,9 +93,14 @@ def agreement(spec: StateSpec, module: Estimator, rows: Array) -> Agreement:
     taken = np.isfinite(rows["residual"])
     judged = taken & (np.cumsum(taken, axis=0) > pipeline.every(Recovery)[0].OPENING)
     errors = field["residual"] * pipeline.every(Correction)[0].INVERSE_NOISE
+    scores = np.where(judged, errors / np.sqrt(np.maximum(field["innovation_variance"], 1)), np.nan)
+    for column, places in zip(scores.T, map(np.flatnonzero, judged.T), strict=True):
+        for run in runs(np.abs(column[places]) > pipeline.every(Correction)[0].OUTLIER_SCORE):
+            if run.stop - run.start < limits.SUSPECT_RUN:
+                column[places[run]] = np.nan
     frozen = field["moves"] == limits.FROZEN
     return Agreement(
-        scores=np.where(judged, errors / np.sqrt(np.maximum(field["innovation_variance"], 1)), np.nan),
+        scores=scores,
         biased=(np.abs(field["mean_score"]) >= limits.LARGEST_MEAN) & ~frozen,
         scattered=(field["mean_square"] >= limits.LARGEST_SQUARE) & ~frozen,
         frozen=frozen,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from codegen.study.families.states.course import Agreement, Course, agreement
+from codegen.study.families.states.course import Agreement, Course, agreement, runs
 from codegen.study.fitting.score import fit
 from codegen.study.verdict.ending import Assessment, Ending
 from codegen.study.verdict.faults import MANY, refused_rows
@@ -26,13 +26,14 @@ _FIT_AGAIN = "Run estigen fit again with this log as one more --log"
 
 
 def examine(spec: StateSpec, ending: Ending, course: Course) -> Assessment:
-    rows = ending.record.rows()
+    rows = ending.record.last_rows()
     run = _Run(spec, ending, course, rows, agreement(spec, ending.module, rows))
     faults = [*run.lost_signals()]
     if ending.accepted:
         # A frozen or silent sensor brings disagreement and restarts, for which the model is not to blame.
         faults += [*run.dead_sensors()] or [*run.misfits()]
         faults += [*run.held_parameters()] or [*run.untrusted()]
+        faults = faults or [*run.earlier_doubts()]
     verdict = Verdict(faults, run.comparison(), why_unknown="too few readings to judge by")
     names = [quantity.name for quantity in spec.quantities]
     facts = {
@@ -58,6 +59,11 @@ class _Run:
     def settled(self) -> Array:
         settled: Array = self.rows["status"] & Status.WARMING_UP == 0
         return settled
+
+    @property
+    def stretch(self) -> str:
+        first = self.rows["sample"][0]
+        return f"the log from {self._moment(first)} on" if first else "the log"
 
     def reading_facts(self, r: int) -> tuple[str, dict[str, Any]]:
         place, scores = self.spec.model.readings[r].signal, self.agreement.scores[:, r]
@@ -104,7 +110,8 @@ class _Run:
         least = self.spec.pipeline.every(Consistency)[0].RESTART_RUN
         taken = np.isfinite(self.rows["residual"])
         for name, frozen, read in zip(self.sensors, self.agreement.frozen.T, taken.T, strict=True):
-            if (run := _longest_run(frozen[read])).stop - run.start >= least:
+            run = max(runs(frozen[read]), key=lambda each: each.stop - each.start, default=slice(0, 0))
+            if run.stop - run.start >= least:
                 first, last = self.rows["sample"][read][run][[0, -1]]
                 yield self._finding(
                     f"{name} froze",
@@ -116,8 +123,10 @@ class _Run:
         if silent.mean() > MANY or silent[-1]:
             yield self._finding(
                 "the readings stopped",
-                f"no reading checked the model in {silent.mean():.0%} of the log, first at "
-                f"{self._moment(self.rows['sample'][silent][0])}. The states then follow the model alone.",
+                f"no reading checked the model in {silent.mean():.0%} of {self.stretch}, first at "
+                f"{self._moment(self.rows['sample'][silent][0])}. The states then follow the model alone."
+                + " Check learn_when."
+                * bool(self.spec.learn_when),
                 bool(silent[-1]),
             )
 
@@ -136,7 +145,7 @@ class _Run:
             strays = biased | scattered
             if strays.mean() <= MANY and not strays[-1]:
                 continue
-            seen = f"{name} disagrees with the model in {math.ceil(100 * strays.mean())}% of the log"
+            seen = f"{name} disagrees with the model in {math.ceil(100 * strays.mean())}% of {self.stretch}"
             seen += ", and at its end" * bool(strays[-1])
             if biased.sum() > strays.sum() / 2:
                 advice = (
@@ -156,7 +165,7 @@ class _Run:
             if (share := np.isin(values, np.array(element.bounds, self.spec.format.dtype)).mean()) > MANY:
                 yield Finding(
                     f"{element.name} is held at a bound",
-                    f"{element.name} is at a bound in {share:.0%} of the log, and is not trusted there. "
+                    f"{element.name} is at a bound in {share:.0%} of {self.stretch}, and is not trusted there. "
                     "Widen its bounds, or fit again on this log if it is ten times off its guess.",
                     (element.name,),
                     is_grave=False,
@@ -173,6 +182,15 @@ class _Run:
             names = listed(tuple(self.spec.quantities[index].name for index in places))
             how = "seldom" if self.course.trusted[places].any() else "never"
             yield Finding(f"{names} {how} trusted", f"the module {how} trusts {names}: {reason}", (), are_all)
+
+    def earlier_doubts(self) -> Iterator[Finding]:
+        """Of a long log's rows before those of the record, only the counts are left."""
+        first, states = int(self.rows["sample"][0]), len(self.spec.model.states)
+        trusted = (self.course.trusted - self.rows["trusted"].sum(axis=0))[:states].max()
+        if first and (share := 1 - trusted / first) > MANY:
+            seen = f"no state was trusted in {share:.0%} of the log before {self._moment(first)}."
+            advice = "See --plot, and run that stretch alone for the cause."
+            yield Finding("trust was withdrawn earlier", f"{seen} {advice}", is_grave=False)
 
     def _reason(self, index: int, rows: Array) -> str:
         model, value = self.spec.model, rows["value"][:, index]
@@ -205,8 +223,3 @@ class _Run:
 
 def _rms(values: Array) -> float | None:
     return float(np.sqrt(np.mean(values**2))) if len(values) else None
-
-
-def _longest_run(flags: Array) -> slice:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return slice(*max(edges, key=lambda ends: ends[1] - ends[0], default=(0, 0)))

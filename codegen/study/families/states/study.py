@@ -104,7 +104,9 @@ def _describe_reading(name: str, reading: dict[str, Any]) -> str:
     if reading["rms"] is None:
         return text
     size = f"{reading['rms']:.3g} {reading['unit']}".rstrip()
-    return f"{text}, and is {size} RMS from the model's, or {reading['rms_score']:.1f} times what is expected"
+    return (
+        f"{text}; spikes apart, it is {size} RMS off, which is {reading['rms_score']:.1f} times the expected"
+    )
 
 
 STUDY = StateStudy
