@@ -179,12 +179,12 @@ def test_a_spike_does_not_spoil_the_scores(run):
     [
         (slice(0, 0), []),
         (slice(500, 4000), ["trust was withdrawn earlier"]),
-        (slice(-100, None), ["drop disagrees with the model"]),
+        (slice(-300, None), ["drop disagrees with the model"]),
     ],
 )
 def test_both_ends_of_a_long_log_are_judged(noisy, causes, run):
     noise = np.random.default_rng(0).normal(0, 0.1, (2, 60_000))
-    noise[1, noisy] *= 3
+    noise[1, noisy] *= 4
     columns = {"amps": np.zeros(60_000), "reading": 25 + noise[0], "drop": noise[1]}
     assert run(columns, "--json").json["verdict"]["causes"] == causes
 

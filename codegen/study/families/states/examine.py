@@ -165,7 +165,7 @@ class _Run:
             if (share := np.isin(values, np.array(element.bounds, self.spec.format.dtype)).mean()) > MANY:
                 yield Finding(
                     f"{element.name} is held at a bound",
-                    f"{element.name} is at a bound in {share:.0%} of {self.stretch}, and is not trusted there. "
+                    f"{element.name} is at a bound in {share:.0%} of {self.stretch}. "
                     "Widen its bounds, or fit again on this log if it is ten times off its guess.",
                     (element.name,),
                     is_grave=False,
