@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from codegen.study.families.equation.balance import Balance, balance
+from codegen.study.families.equation.dependence import dependence
 from codegen.study.fitting.least_squares import least_squares
 from codegen.study.fitting.score import fit, percent
 from codegen.study.verdict import correlation
@@ -19,6 +20,7 @@ from pyref.expressions.tree import Number, names, text
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.precision import Array
 
+_WRONG_DELAY = "the delay is wrong"
 _FEWEST_UPDATES = 8
 _INDEPENDENT = 4  # updates after which the filter has forgotten white noise
 _ROUGH, _POOR = 90.0, 60.0  # fits, in percent
@@ -64,6 +66,8 @@ def _of_rows(
         reach = (np.abs(latest["value"]) + 2 * latest["value_deviation"])[: spec.n]
         sizes, variations = np.sqrt(np.mean(found.terms[known] ** 2, axis=0)), target[known].std(axis=0)
         negligible[: spec.n] = (reach * sizes <= _NEGLIGIBLE * variations[:, None]).all(axis=0) & (reach > 0)
+        if not any(finding.cause == _WRONG_DELAY for finding in findings):
+            findings += dependence(spec, module, rows["u"], ~negligible[: spec.n])
     if not any(finding.is_grave for finding in findings):
         findings += untrusted(spec, latest, rows[-len(rows) // 8 :], negligible)
     return findings, comparison
@@ -137,7 +141,7 @@ def _wrong_delay(spec: EquationSpec, found: Balance, known: Array) -> Iterator[F
             if shifted.mean_square < plain.mean_square / 2 and moved.any() and abs(further) > 0.5:
                 delayed = text(delays[min(delays.keys() & names(row[index]))].operand)
                 yield Finding(
-                    "the delay is wrong",
+                    _WRONG_DELAY,
                     f"the equation balances far better if the term of {spec.parameter_names[index]} comes "
                     f"{'later' if further > 0 else 'sooner'}. Write delay({delayed}), and run tune.",
                     spec.parameter_names,
