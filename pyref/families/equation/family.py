@@ -36,13 +36,14 @@ from pyref.families.equation.tail import Tail
 from pyref.families.equation.terms import Terms
 from pyref.families.equation.trust import Trust
 from pyref.families.equation.update import EquationPipeline
+from pyref.families.equation.watchdog import Misfit
 
 _EXAMPLE_SAMPLES = 2000
 _STAGES = (
     *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
     *(Retuning, EquationMigration),  # before any stage that works something out from a restored triangle
-    *(Tail, Prior, Progress, Learning, Trust, LastValues, Quantities, Alarms),
+    *(Tail, Prior, Progress, Learning, Trust, Misfit, LastValues, Quantities, Alarms),
 )
 _SUMMARIES = {
     "rls": "an equation's parameters, by least squares",

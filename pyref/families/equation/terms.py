@@ -157,12 +157,15 @@ class Terms(EquationStage[Nothing, State]):
     def follow_held(self, equation: Equation, terms: Vector) -> Vector:
         """A row for the residual alone. Only a filter that will start again may take a hold's terms."""
         if not equation.fades:
-            first = equation.places.start
-            return [self.core.ZERO if place is None else terms[place - first] for place in equation.columns]
+            return self.unfiltered_row(equation, terms)
         self.state.next_row[equation.index] = 0
         for place, term in zip(equation.places, terms, strict=True):
             self._filter(place, term)
         return self.row(equation)
+
+    def unfiltered_row(self, equation: Equation, terms: Vector) -> Vector:
+        first = equation.places.start
+        return [self.core.ZERO if place is None else terms[place - first] for place in equation.columns]
 
     def _stop(self, equation: Equation) -> None:
         """All terms start from 0 together, the constant too, so the equation holds from the first sample."""

@@ -44,7 +44,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
         return [[self.solver.order.index(i) for i in slopes] for slopes in self.reader.slopes]
 
     def deviation_along(self, direction: Vector) -> Real:
-        shares, total, reach = self._shares(direction), self.core.ZERO, self.core.ZERO
+        shares, total, reach = self.shares(direction), self.core.ZERO, self.core.ZERO
         for i, share in enumerate(shares):
             if self._backing(i) > 0:
                 per_noise = self._per_noise(i, share)
@@ -62,7 +62,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
             return False
         size = at_least(size, self.protection.LEAST_SIZE[index]) if index < self.n else size
         uncertainty = deviation * deviation
-        for i, share in enumerate(self._shares(direction)):
+        for i, share in enumerate(self.shares(direction)):
             drift = self._drift(i, share)
             uncertainty = uncertainty + drift * drift
             if self._from_data(i) > 0 and i in self.solver.varying_rows:
@@ -73,7 +73,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
 
     def misfit_along(self, direction: Vector) -> Real:
         """How far the quantity is off if all error is noise in the terms. A constant term has none."""
-        shares, total = self._shares(direction), self.core.ZERO
+        shares, total = self.shares(direction), self.core.ZERO
         for i in (i for i in self.solver.varying_rows if self._from_data(i) > 0):
             bias = self._bounded(self._per_noise(i, shares[i]) * np.sqrt(self.solver.state.misfit[i]))
             total = total + bias * bias
@@ -86,7 +86,7 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     def _per_noise(self, i: int, share: Real) -> Real:
         return self._bounded(share / np.sqrt(self._backing(i)))
 
-    def _shares(self, direction: Vector) -> Vector:
+    def shares(self, direction: Vector) -> Vector:
         """How far the quantity moves with each row's target."""
         shares = [direction[i] for i in self.solver.order]
         for i in range(self.n):

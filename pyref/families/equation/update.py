@@ -15,6 +15,7 @@ from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.sources import Sources
 from pyref.families.equation.spec.model import EquationModel
 from pyref.families.equation.terms import Equation, Terms
+from pyref.families.equation.watchdog import Misfit
 from pyref.precision import Real, Vector
 from pyref.status import Status
 
@@ -38,7 +39,7 @@ class EquationPipeline(Pipeline):
             self.learning.solver,
             self.learning.noise,
         )
-        self.prior = self.learning.prior
+        self.prior, self.watchdog = self.learning.prior, self.maybe(Misfit)
         self.floor, self.frozen = self.learning.floor, self.learning.frozen
         self.protection, self.progress = self.learning.protection, self.learning.progress
         self.model: EquationModel = self.gate.model
@@ -97,6 +98,8 @@ class EquationPipeline(Pipeline):
         if remaining == 0:
             status |= self.learning.learn(self.terms.due_rows())
             self.progress.take_stock()
+        if self.watchdog:
+            self.watchdog.watch(values, learning, remaining == 0)
         return status | self.progress.standing_status()
 
     def _with_theta(self, values: dict[str, Real]) -> dict[str, Real]:
