@@ -12,7 +12,7 @@ from codegen.emit.render.module import harness_files, module_files
 from codegen.prove.verify.scenarios import plant
 from pyref.core.image import image_bytes
 from pyref.core.layout import released_layout, state_dtype
-from pyref.core.script import Op, Script, operations, row_width
+from pyref.core.script import Op, Script, operations, row_width, sample_width
 from tests.support import ROOT
 
 
@@ -57,6 +57,9 @@ def hostile_script(spec, rng, steps):
     script.ops[others] = rng.choice(sorted(operations(spec) - {Op.SELFTEST, Op.INIT}), len(others))
     tuned = (script.ops == Op.TUNE) & (rng.random(steps) < 0.9)
     script.rows[tuned, 0] = rng.choice([*spec.pipeline.knob_limits, 0.5, 0.99], tuned.sum())
+    if Op.FORECAST in operations(spec):  # short forecasts, and elements that exist
+        for op, column in ((Op.FORECAST, sample_width(spec)), (Op.SET_STATE, 0)):
+            script.rows[script.ops == op, column] = rng.integers(spec.n + 1, size=(script.ops == op).sum())
     script.rows[rng.integers(steps, size=steps // 100), rng.integers(width, size=steps // 100)] = np.nan
     return script
 
