@@ -9,7 +9,7 @@ import pytest
 from codegen.emit.formats import FormatOptions, generate
 from codegen.emit.render.module import module_files
 from pyref.families.fixed.family import KINDS as FIXED_KINDS
-from tests import specs
+from tests import specs, state_specs
 from tests.equation_specs import TABLES, equation_spec
 from tests.support import tool
 
@@ -38,6 +38,7 @@ def written(spec, folder):
 SPECS = (
     specs.every_spec()
     | {name: equation_spec(name) for name in TABLES}
+    | {f"states-{name}": state_specs.variant(name) for name in ("cell", "shaft")}
     | {f"fixed-{kind}": specs.make(specs.ARX, kind, "fixed") for kind in FIXED_KINDS}
 )
 QUICK = ("robust-sqrt", "curves", "fixed-robust")

@@ -17,12 +17,14 @@ from tests.driver import write_module
 from tests.equation_specs import equation_spec
 from tests.fixed_point import fixed
 from tests.specs import ARX, assert_exact, make, smallest
+from tests.state_specs import variant
 from tests.support import tool
 
 FAMILIES = {
     "regression": make(3, "rls", form="sqrt"),
     "ekf": make(ARX, "ekf"),
     "equation": equation_spec("axis"),
+    "states": variant("level"),
     "fixed": fixed(ARX, "robust"),
 }
 
@@ -32,7 +34,7 @@ def listed(spec):
     return {bit for bit in Status if re.search(rf"#define {spec.name.upper()}_{bit.name} ", header)}
 
 
-@pytest.mark.parametrize("name", [*KINDS, "equation", "fixed"])
+@pytest.mark.parametrize("name", [*KINDS, "equation", "states", "fixed"])
 def test_a_header_lists_every_bit_that_its_module_returns(name):
     spec = smallest(name, "float32") if name in KINDS else FAMILIES[name]
     seen = 0

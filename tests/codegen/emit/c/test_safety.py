@@ -70,8 +70,12 @@ def test_the_trap_check_sees_an_overflow(tmp_path):
 
 @pytest.mark.parametrize("name", cases(every_spec(), ["robust"]))
 def test_sanitizers_find_nothing_in_arbitrary_samples_and_images(name, tmp_path):
-    rng = np.random.default_rng(2)
     spec = every_spec("float64" if name.endswith(("sqrt", "s")) else "float32")[name]
+    assert_sanitizers_find_nothing(spec, tmp_path, stays_finite=name in GUARDED)
+
+
+def assert_sanitizers_find_nothing(spec, tmp_path, stays_finite=True):
+    rng = np.random.default_rng(2)
     build_driver(
         spec,
         tmp_path,
@@ -80,7 +84,7 @@ def test_sanitizers_find_nothing_in_arbitrary_samples_and_images(name, tmp_path)
         "-fno-sanitize-recover",
     )
     script = arbitrary_bits(spec, rng, 2000) + Script.of(spec, Op.SELFTEST)
-    if name in GUARDED:
+    if stays_finite:
         assert_finite(drive(spec, tmp_path, script)["state"])
     images = list(hostile_images(spec, rng, 400))
     restored = drive(spec, tmp_path, script, images)["restored"][::4][: len(images)]
@@ -100,12 +104,16 @@ def stuck_sensor(spec, rng):
 @pytest.mark.parametrize("kind", cases(KINDS, ["rls"]))
 def test_bit_for_bit_scripts_take_95_percent_of_the_branches(kind, tmp_path):
     # A short window, so that the forged images reach every word of its state.
-    spec, rng = typical(kind, **({"length": 6} if kind == "window" else {})), np.random.default_rng(3)
+    assert_branches_are_taken(typical(kind, **({"length": 6} if kind == "window" else {})), tmp_path)
+
+
+def assert_branches_are_taken(spec, tmp_path):
+    rng = np.random.default_rng(3)
     build_driver(spec, tmp_path, tool("gcc"), "-O0", "--coverage")
     size = state_dtype(spec).itemsize
     scripts = [script for _, script in scenarios(spec, papers=False)]
     scripts += [hostile_script(spec, rng, 4000), Script.of(spec, Op.SELFTEST)]
-    scripts += [plant(spec, rng, 1500)] if spec.pipeline.scheduled else []
+    scripts += [plant(spec, rng, 1500)] if getattr(spec.pipeline, "scheduled", False) else []
     if spec.quantities:  # and thetas at which they are not defined
         thetas = Script.of(spec, Op.SET_THETA, rng.choice([0, -1, 1, 1e9, 1e-12, 1e-30], (300, spec.n)))
         scripts += [script.each_followed_by(Op.READ) for script in (plant(spec, rng, 300), thetas)]
@@ -132,5 +140,5 @@ def test_bit_for_bit_scripts_take_95_percent_of_the_branches(kind, tmp_path):
         (branch["count"] > 0, text[line["line_number"] - 1]) for line in lines for branch in line["branches"]
     ]
     share = np.mean([hit for hit, _ in taken])
-    print(f"{kind}: {share:.1%} of {len(taken)} branches")
+    print(f"{spec.kind}: {share:.1%} of {len(taken)} branches")
     assert share >= 0.95, "\n".join(line for hit, line in taken if not hit)

@@ -11,7 +11,7 @@ from codegen.emit.render.loops import without_short_loops
 from codegen.emit.render.module import module_files
 from pyref.families import KINDS
 from pyref.families.fixed.family import KINDS as FIXED_KINDS
-from tests import specs
+from tests import specs, state_specs
 from tests.codegen.emit.c.test_quality import STRICT
 from tests.equation_specs import TABLES, equation_spec
 from tests.preset_logs import generable
@@ -39,6 +39,7 @@ def other_specs():
     yield from specs.every_spec().values()
     yield from map(equation_spec, TABLES)
     yield from (pyref.load_spec(generable(name)) for name in presets())
+    yield from map(state_specs.variant, ("level", "pendulum"))
 
 
 def short_loops(files):

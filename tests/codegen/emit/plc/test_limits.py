@@ -9,7 +9,7 @@ from codegen.cli.new import presets
 from codegen.emit.formats import FormatOptions, generate
 from codegen.emit.plc.library import library
 from pyref.families import KINDS
-from tests import equation_specs, specs
+from tests import equation_specs, specs, state_specs
 from tests.preset_logs import PLANTS, generable
 from tests.support import ROOT
 
@@ -27,6 +27,10 @@ SPECS = [
         if name != "rls-printed"
     ),
     *(pytest.param(equation_specs.equation_spec, name, id=name) for name in equation_specs.TABLES),
+    *(
+        pytest.param(state_specs.variant, name, id=f"states-{name}", marks=WIDE)
+        for name in ("level", "hot-end", "shaft")
+    ),
 ]
 
 
