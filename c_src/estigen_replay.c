@@ -101,7 +101,7 @@ int32_t estigen_call(estigen_state *self, int32_t op, const estigen_real row[EST
     }
     case ESTIGEN_OP_SET_STATE: {
         const int32_t index = count_in(row[0], -1);
-        return ESTIGEN_SET_STATE(self, (index < ESTIGEN_N) ? (int)index : -1, row[1], row[2]);
+        return ESTIGEN_SET_STATE(self, (index < ESTIGEN_N) ? (int)index : ESTIGEN_N, row[1], row[2]);
     }
 #endif
     default:

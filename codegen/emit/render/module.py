@@ -61,7 +61,8 @@ def returned_status(name: str, body: str) -> Status:
     used = words(body)
     bits = Status(sum(bit for bit in Status if f"{name.upper()}_{bit.name}" in used))
     calls = len(re.findall(r"\brestart\(self\)", body)) - body.count("(void)restart(self)")
-    return bits if calls else bits & ~Status.RESTARTED
+    is_set_elsewhere = body.count(f"{name.upper()}_RESTARTED") > 1
+    return bits if calls or is_set_elsewhere else bits & ~Status.RESTARTED
 
 
 def harness_files(spec: Spec) -> dict[str, str]:

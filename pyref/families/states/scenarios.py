@@ -51,6 +51,7 @@ class _Scenes:
             )
         signals[rng.random(signals.shape) < 0.1] = np.nan
         signals[:3, self._sensors[-1]] = np.nan
+        np.fill_diagonal(signals, np.nan)  # so that the filter starts late
         signals[self._span : -20, self._sensors] = np.nan
         return script
 
@@ -82,11 +83,16 @@ class _Scenes:
     def calls(self) -> Script:
         """Every other function of the interface, with good and bad arguments."""
         spec, learning = self._spec, self._copy(_LEAST_SAMPLES)
-        script = learning + Script.of(spec, Op.ROUND_TRIP) + learning[-16:]
+        script, planned = learning, learning.rows[-1:, : self._model.inputs]
+        for samples in (20, 0):
+            script += Script.of(spec, Op.FORECAST, planned, np.array([[samples]]))
+        each_lost = np.where(np.eye(self._model.inputs), np.nan, planned)
+        script += Script.of(spec, Op.FORECAST, each_lost, np.full((len(each_lost), 1), 2))
+        for index, (low, high) in enumerate(spec.pipeline.bounds):
+            ends = np.array([[index, low, 0], [index, high, 0]])
+            script += Script.of(spec, Op.SET_STATE, ends).each_followed_by(Op.READ)
+        script += Script.of(spec, Op.INIT) + learning + Script.of(spec, Op.ROUND_TRIP) + learning[-16:]
         script.ops[-16:-8] = Op.HOLD
-        planned = learning.rows[-1:, : self._model.inputs]
-        for signals, samples in ((planned, 20), (planned, 0), (planned * np.nan, 2)):
-            script += Script.of(spec, Op.FORECAST, signals, np.array([[samples]]))
         for index, element in enumerate(self._model.elements):
             inside = np.clip(element.spread, *element.bounds)
             for given in ((inside, element.spread / 10), (inside, 0), (np.nan, 1), (1e30, 1), (inside, -1)):

@@ -136,7 +136,7 @@ def test_sanitizers_find_nothing(tmp_path):
 
 
 def test_the_scripts_take_95_percent_of_the_branches(tmp_path):
-    assert_branches_are_taken(variant("hot-end"), tmp_path)
+    assert_branches_are_taken(variant("hot-end", outputs={}), tmp_path)
 
 
 def test_no_call_commits_a_run_time_error():
