@@ -85,6 +85,9 @@ def _equation_calls(spec):
             yield Op.ROUND_TRIP if step % 100 == 0 else Op.READ, []
         if step in (350, 380):
             yield (Op.SET_THETA, [0.5] * spec.n) if step == 350 else (Op.RESET_COVARIANCE, [])
+        if step == 300:
+            yield Op.FORECAST, [0.5] * spec.model.inputs + [12]
+            yield Op.SET_STATE, [0, 0.5, 0.01]
 
 
 def trace_hash(estimator):
