@@ -297,7 +297,7 @@ class Misfit(EquationStage[Nothing, State], Watchdog):
     def _tells_terms_apart(self, e: int, spans: Vector, allowance: Real) -> bool:
         """Two terms that have moved together can have large parameters that cancel, until they part."""
         return all(
-            self.learning.noise.MARGIN * (np.sqrt(abs(self._pull(term.column)[term.column])) * span)
+            self.learning.noise.MARGIN * (np.sqrt(abs(self._tilt(term.column)[term.column])) * span)
             <= allowance
             for term, span in zip(self.gauged[e], spans, strict=True)
             if term.column < self.n and term != self.commands[e]
@@ -313,23 +313,23 @@ class Misfit(EquationStage[Nothing, State], Watchdog):
         column = command.column if command else self.n
         if column == self.n or not theta[column] * theta[column] > self.LEAST_INFORMATION:
             return theta, self.core.ONE
-        moved = [self._over(each, theta[column]) for each in self._pull(column)]
+        moved = [self._over(each, theta[column]) for each in self._tilt(column)]
         growth = 1 + abs(self._over(moved[column], theta[column]))
         return [self.saturated(a + b) for a, b in zip(theta, moved, strict=True)], growth
 
-    def _pull(self, parameter: int) -> Vector:
+    def _tilt(self, parameter: int) -> Vector:
         """The squared errors' sum times the parameter's column of the inverse of the information."""
         solver, n = self.learning.solver, self.n
         shares = self.trust.shares([self.core.real(i == parameter) for i in range(n)])
-        pull, known = self.zeros(n), solver.state
+        tilt, known = self.zeros(n), solver.state
         for i in reversed(range(n)):
             if known.information[i] > self.LEAST_INFORMATION:
-                pull[i] = self._over(np.sqrt(known.misfit[i]), np.sqrt(known.information[i]))
-                pull[i] = (pull[i] * pull[i]) * shares[i]
+                tilt[i] = self._over(np.sqrt(known.misfit[i]), np.sqrt(known.information[i]))
+                tilt[i] = (tilt[i] * tilt[i]) * shares[i]
             for j in range(i + 1, n):
-                pull[i] = pull[i] - solver.coupling(i, j) * pull[j]
-            pull[i] = self.saturated(pull[i])
-        return [pull[solver.order.index(i)] for i in range(n)]
+                tilt[i] = tilt[i] - solver.coupling(i, j) * tilt[j]
+            tilt[i] = self.saturated(tilt[i])
+        return [tilt[solver.order.index(i)] for i in range(n)]
 
     def _over(self, top: Real, bottom: Real) -> Real:
         return self.saturated(top / bottom)

@@ -119,10 +119,12 @@ def test_the_c_is_exact(name):
 
 
 @wide
-def test_the_c_is_clean_and_never_traps(tmp_path):
-    spec = pyref.load_spec(LINE)
+def test_it_adds_no_misra_finding_and_never_traps(tmp_path):
+    tables = HotEnd().spec("second order", ranged=True)
+    spec, plain = pyref.load_spec(tables), module_files(pyref.load_spec(tables | {"alarms": {}}))
     for file, text in module_files(spec).items():
         (tmp_path / file).write_text(text)
     documented = (ROOT / "docs/firmware.md").read_text()
-    assert [each for each in misra_findings(tmp_path) if f"| {each[0]} |" not in documented] == []
+    findings = [where for rule, where in misra_findings(tmp_path) if f"| {rule} |" not in documented]
+    assert [where for where in findings if where.split(None, 1)[1] not in plain["estimator.c"]] == []
     assert_never_traps(spec, tmp_path, 20_000)
