@@ -1,12 +1,14 @@
-"""Cross-compile init and update, run them on an emulated core, and measure what they cost.
+"""Cross-compile a module, run it on an emulated core, and measure what each call costs.
 
 Means are over ordinary samples, or over a log. The largest figures include start-up, bad samples and
-the guards at work. A limit that is passed gives exit 1.
+the guards at work. A limit that is passed gives exit 1. It is on init and update, unless it names
+another call.
 
 examples:
   estigen footprint --arx 2,2,1
   estigen footprint motor.toml --on all
   estigen footprint motor.toml --cc arm-none-eabi-gcc --cflags -Os --max-flash 2048 --max-cycles 600
+  estigen footprint motor.toml --max-cycles 600 --max-cycles read=2000 --max-ram selftest=512
   estigen footprint motor.toml --on atmega328p --clock 16MHz
 """
 
@@ -21,17 +23,23 @@ from codegen.cli.spec_options import add_spec_arguments, spec_from
 from codegen.cli.target_options import add_target_arguments, options_from
 from codegen.emit.options import UnsuitableTargetError
 from codegen.prove.footprint import Footprint, measure
+from codegen.prove.footprint.calls import CALLS, CallCost
 from codegen.prove.targets.cores import CORES, find_core
 from pyref import EstigenError, Spec
 from pyref.core.script import Op, Script
-from pyref.errors import MissingToolError
+from pyref.errors import MissingToolError, suggest
 
+_UPDATE = "update"
 # --max-NAME: the field that it limits, and what that is
 _GATES = {
     "flash": ("flash_with_library_bytes", "bytes of flash, with the library routines"),
     "ram": ("ram_bytes", "bytes of RAM, with the stack"),
-    "instructions": ("instructions_max", "instructions in the longest update"),
-    "cycles": ("cycles_max", "cycles in the longest update"),
+    "instructions": ("instructions_max", "instructions in the longest {}"),
+    "cycles": ("cycles_max", "cycles in the longest {}"),
+}
+_CALL_GATES = _GATES | {
+    "flash": ("further_flash_bytes", "more bytes of flash for {}"),
+    "ram": ("ram_bytes", "bytes of RAM, with the stack of {}"),
 }
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _SLOWEST_CLOCK = 1e3  # a smaller number has surely lost its unit
@@ -45,13 +53,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     limits = parser.add_argument_group("limits")
     for name, (_, meaning) in _GATES.items():
-        limits.add_argument(f"--max-{name}", type=_limit, metavar="N", help=meaning)
+        limits.add_argument(
+            f"--max-{name}",
+            type=_limit,
+            action="append",
+            default=[],
+            metavar="[CALL=]N",
+            help=meaning.format("update"),
+        )
     add_log_arguments(parser, required=False)
 
 
 def execute(args: argparse.Namespace) -> Outcome:
     check_columns_have_log(args)
     spec = spec_from(args)
+    for gate, call in _limits(args):
+        if call != _UPDATE and not CALLS[call].offered(spec):
+            raise EstigenError(f"--max-{gate} names {call}, but this module has no such call")
     if args.on != "all":
         return _measure_on(args, spec, args.on)
     if args.log == "-" or args.cc:
@@ -73,30 +91,40 @@ def execute(args: argparse.Namespace) -> Outcome:
     return Outcome("\n".join(parts), data, passed)
 
 
+def _limits(args: argparse.Namespace) -> dict[tuple[str, str], int]:
+    """By gate and call. Of two for the same pair, the later holds."""
+    return {(gate, call): limit for gate in _GATES for call, limit in getattr(args, f"max_{gate}")}
+
+
 def _measure_on(args: argparse.Namespace, spec: Spec, core: str) -> Outcome:
-    if args.max_cycles is not None and not find_core(core).has_cycles:
+    if args.max_cycles and not find_core(core).has_cycles:
         timed = " and ".join(name for name, other in CORES.items() if other.has_cycles)
         raise UnsuitableTargetError(
             f"cycles are known only on {timed}, so --max-cycles cannot be checked on {core}; "
             "use --max-instructions"
         )
     log = (Script.of(spec, Op.UPDATE, *chunk) for chunk in read_samples(args, spec)) if args.log else None
-    footprint = measure(spec, core, options_from(args), log)
-    lines, exceeded = list(_lines(footprint)), []
+    footprint = measure(spec, core, options_from(args), log, CALLS)
+    lines, exceeded = list(_lines(footprint, args.clock)), []
     timing: dict[str, float | None] = {}
     if args.clock:
         line, timing = _timing(footprint, args.clock, spec)
         lines.append(line)
-    for name, (field, meaning) in _GATES.items():
-        limit, value = getattr(args, f"max_{name}"), getattr(footprint, field)
-        if limit is not None and value > limit:
-            exceeded.append(name)
-            lines.append(f"  FAILED: {value:,} {meaning}, but --max-{name} is {limit:,}")
-    data = asdict(footprint) | timing | {"passed": not exceeded, "exceeded": exceeded}
+    for (gate, call), limit in _limits(args).items():
+        if call in footprint.not_measured:
+            raise UnsuitableTargetError(
+                f"--max-{gate} cannot be checked for {call}: {footprint.not_measured[call]}"
+            )
+        field, meaning = (_GATES if call == _UPDATE else _CALL_GATES)[gate]
+        if (value := getattr(footprint.calls.get(call, footprint), field)) > limit:
+            exceeded.append(gate if call == _UPDATE else f"{call}.{gate}")
+            lines.append(f"  FAILED: {value:,} {meaning.format(call)}, but --max-{gate} is {limit:,}")
+    data = asdict(footprint)
+    data |= dict.fromkeys(CALLS) | data.pop("calls") | timing | {"passed": not exceeded, "exceeded": exceeded}
     return Outcome("\n".join(lines), data, not exceeded)
 
 
-def _lines(cost: Footprint) -> Iterator[str]:
+def _lines(cost: Footprint, hertz: float | None) -> Iterator[str]:
     yield f"{cost.target}: emulated; built with {cost.compiler}"
     yield (
         f"  flash         {cost.flash_bytes:,} bytes for init and update; "
@@ -111,12 +139,23 @@ def _lines(cost: Footprint) -> Iterator[str]:
     if cost.cycles_mean is not None and cost.cycles_max is not None:
         caveat = " (an estimate, from Arm's timing table)" if cost.cycles_estimated else ""
         yield f"  cycles        {_per_update(cost.cycles_mean, cost.cycles_max)}{caveat}"
-    if read := cost.read:
-        cycles = f" ({read.cycles_max:,} cycles)" if read.cycles_max else ""
-        yield (
-            f"  read          up to {read.instructions_max:,} instructions{cycles} for each call, "
-            f"{read.further_flash_bytes:,} more bytes of flash, and {read.stack_bytes:,} bytes of stack"
-        )
+    for name, call in cost.calls.items():
+        yield f"  {name:<13} {_call_line(call, CALLS[name].remark, hertz)}"
+    for name, why in cost.not_measured.items():
+        yield f"  {name:<13} not measured: {why}"
+
+
+def _call_line(call: CallCost, remark: str, hertz: float | None) -> str:
+    work = [f"up to {call.instructions_max:,} instructions"]
+    if call.cycles_max:
+        time = f", {1e3 * call.cycles_max / hertz:,.3f} ms" if hertz else ""
+        work.append(f"({call.cycles_max:,} cycles{time})")
+    if remark:
+        work.append(remark)
+    return (
+        f"{' '.join(work)}, {call.further_flash_bytes:,} more bytes of flash, "
+        f"and {call.stack_bytes:,} bytes of stack"
+    )
 
 
 def _timing(cost: Footprint, hertz: float, spec: Spec) -> tuple[str, dict[str, float | None]]:
@@ -149,7 +188,10 @@ def _per_update(mean: float, largest: int) -> str:
     return f"{f'{mean:,.1f}'.removesuffix('.0')} per update on average, {largest:,} at most"
 
 
-def _limit(text: str) -> int:
-    if not (text.isascii() and text.isdigit()):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 2048")
-    return int(text)
+def _limit(text: str) -> tuple[str, int]:
+    call, named, number = text.rpartition("=")
+    if named and call not in (calls := [_UPDATE, *CALLS]):
+        raise argparse.ArgumentTypeError(f"{call!r} is not a call that is measured. {suggest(call, calls)}")
+    if not (number.isascii() and number.isdigit()):
+        raise argparse.ArgumentTypeError(f"{number!r} is not a whole number, such as 2048")
+    return call or _UPDATE, int(number)

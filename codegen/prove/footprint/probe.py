@@ -1,11 +1,14 @@
 """Firmware of init and update alone, and the samples on which they are measured."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
 from codegen.emit.options import Options
-from codegen.prove.targets.cores.firmware import build_firmware
+from codegen.prove.targets.cores.firmware import Firmware, build_firmware
 from codegen.prove.targets.cores.machine import Cost, start
 from codegen.prove.verify.scenarios import plant, scenarios
 from pyref.core.layout import state_dtype
@@ -13,12 +16,38 @@ from pyref.core.oracle import Oracle
 from pyref.core.script import Op, Script
 from pyref.core.spec import Spec
 
+FLASH, STATIC = (".module", ".tables", ".library"), (".tables", ".bss")
 _ORDINARY = 64
 _AWKWARD_EFFORT = 0.15
 # Counting is far slower than running, so of updates longer than this only some are counted.
 _LONG_UPDATE = 40_000
 _LONGEST_STRIDE = 31
 _MOST_STATES = 64
+
+
+@dataclass(frozen=True)
+class Work:
+    """Of one call. The field names are keys of `footprint --json`."""
+
+    instructions_mean: float
+    instructions_max: int
+    divisions_mean: float
+    divisions_max: int
+    cycles_mean: float | None
+    cycles_max: int | None
+
+    @staticmethod
+    def of(usual: Sequence[Cost], every: Sequence[Cost]) -> "Work":
+        """The means are of the usual calls, and the largest figures of every call."""
+        timed = usual[0].cycles is not None
+        return Work(
+            round(fmean(cost.instructions for cost in usual), 1),
+            max(cost.instructions for cost in every),
+            round(fmean(cost.divisions for cost in usual), 1),
+            max(cost.divisions for cost in every),
+            round(fmean(cost.cycles or 0 for cost in usual), 1) if timed else None,
+            max(cost.cycles or 0 for cost in every) if timed else None,
+        )
 
 
 def _counted(spec: Spec) -> int:
@@ -34,12 +63,16 @@ def ordinary_samples(spec: Spec) -> Script:
 
 class Probe:
     def __init__(self, spec: Spec, core: str, options: Options) -> None:
-        self.spec = spec
-        self.firmware = build_firmware(spec, core, options, "estigen_probe.c")
+        self.spec, self._core, self._options = spec, core, options
+        self.firmware = self.build()
         self.machine = start(self.firmware)
         self._stride = 1
+        self.update_instructions = 0  # of one ordinary update
         self.final_states: list[bytes] = []  # after each run of updates
         self.init()
+
+    def build(self, preamble: str = "") -> Firmware:
+        return build_firmware(self.spec, self._core, self._options, "estigen_probe.c", preamble)
 
     def init(self) -> None:
         self.machine.load_call(Op.INIT, b"")
@@ -54,7 +87,7 @@ class Probe:
                 self.machine.step()
             else:
                 costs.append(self.machine.measured_step())
-        if self.spec.quantities and len(self.final_states) < _MOST_STATES:
+        if len(self.final_states) < _MOST_STATES:
             self.final_states.append(self.machine.read("estigen_module", state_dtype(self.spec).itemsize))
         return costs
 
@@ -62,6 +95,7 @@ class Probe:
         script, counted = ordinary_samples(self.spec), _counted(self.spec)
         self.init()
         [settled] = self.updates(script[:-counted], len(script) - counted)
+        self.update_instructions = settled.instructions
         # Odd, because the scenarios put their awkward values at every second step.
         self._stride = min(1 + 2 * (settled.instructions // _LONG_UPDATE), _LONGEST_STRIDE)
         return self.updates(script[-counted:], self._stride)

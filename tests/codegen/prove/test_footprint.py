@@ -4,13 +4,17 @@ import subprocess
 
 import pytest
 
+import pyref
 from codegen.emit.options import Options
 from codegen.prove.footprint import measure
+from codegen.prove.footprint.calls import CALLS
 from codegen.prove.footprint.probe import Probe
 from codegen.prove.targets.cores import CORES
 from codegen.prove.targets.cores.instructions import decode
+from pyref.core import selftest
 from pyref.core.layout import state_dtype
 from tests import specs
+from tests.state_specs import variant
 from tests.support import estigen, tool
 
 RLS = ("--estimator", "rls", "--n", 2)
@@ -163,6 +167,42 @@ def test_a_limit_passes_at_the_figure_and_fails_below_it(figures, gate, field):
     assert f"FAILED: {figures[field]:,}" in failed.out
 
 
+def test_a_limit_can_name_a_call(figures):
+    save, restore = figures["save"]["cycles_max"], figures["restore"]["further_flash_bytes"]
+    assert save > figures["cycles_max"]
+    limits = ("--max-cycles", figures["cycles_max"], "--max-cycles", f"save={save}")
+    assert estigen("footprint", *RLS, *limits, "--max-flash", f"restore={restore}").code == 0
+    failed = estigen("footprint", *RLS, *limits, "--max-flash", f"restore={restore - 1}", "--json")
+    assert (failed.code, failed.json["exceeded"]) == (1, ["restore.flash"])
+
+
+def test_the_other_calls_do_their_whole_work(figures):
+    spec = specs.make(2, "rls")
+    crc = 8 * (len(pyref.build(spec).save()) - 4)  # at least an instruction for each bit
+    assert crc < figures["save"]["instructions_max"] < figures["restore"]["instructions_max"]
+    updates = selftest.steps(spec) * figures["instructions_mean"]
+    assert updates < figures["selftest"]["instructions_max"] < 3 * updates
+    assert figures["selftest"]["stack_bytes"] > figures["stack_bytes"]
+    assert figures["read"] is figures["forecast"] is None
+
+
+@pytest.mark.wide
+def test_a_call_that_does_not_fit_is_reported_and_its_limit_is_not_passed():
+    large = ("--estimator", "rls", "--n", 21, "--on", "atmega328p")
+    done = estigen("footprint", *large, "--json")
+    assert (done.code, done.json["save"]) == (0, None)
+    assert "too large" in done.json["not_measured"]["save"]
+    assert estigen("footprint", *large, "--max-cycles", "save=99999999").code == 2
+
+
+@pytest.mark.wide
+def test_a_state_space_model_has_its_own_calls():
+    calls = measure(variant("cell"), calls=CALLS).calls
+    assert list(calls)[:3] == ["read", "forecast", "set_state"]
+    assert 20 < calls["set_state"].instructions_max < calls["read"].instructions_max
+    assert calls["read"].instructions_max + 100 < calls["forecast"].instructions_max
+
+
 def test_a_clock_rate_turns_cycles_into_time(figures):
     timed = estigen("footprint", *RLS, "--clock", "80MHz", "--json").json
     assert timed["seconds_max"] == figures["cycles_max"] / 80e6
@@ -185,6 +225,8 @@ def test_a_log_sets_the_means(figures, tmp_path):
         (["--on", "cortex-m4"], "Did you mean 'cortex-m4f'"),
         (["--on", "host"], "not an emulated core"),
         (["--max-flash", "-1"], "not a whole number"),
+        (["--max-cycles", "safe=1"], "Did you mean 'save'"),
+        (["--max-cycles", "read=1"], "no such call"),
         (["--clock", "168"], "such as 168MHz"),
         (["--on", "rv32imac", "--max-cycles", "900"], "use --max-instructions"),
         (["--cc", "no-such-gcc"], "no such program"),

@@ -44,7 +44,10 @@ class Firmware:
         return sum(len(self.span(section)) for section in sections)
 
 
-def build_firmware(spec: Spec, core_name: str, options: Options, harness: str) -> Firmware:
+def build_firmware(
+    spec: Spec, core_name: str, options: Options, harness: str, preamble: str = ""
+) -> Firmware:
+    """The preamble goes before the harness's own text."""
     core = find_core(core_name)
     if spec.precision == "float64" and core.double_bits != 64:
         raise UnsuitableTargetError(
@@ -61,7 +64,7 @@ def build_firmware(spec: Spec, core_name: str, options: Options, harness: str) -
     sources: dict[str, str | bytes] = {
         **module,
         **harness_files(spec),
-        harness: c_source(f"cores/{harness}"),
+        harness: preamble + c_source(f"cores/{harness}"),
         "firmware.ld": c_source("cores/avr.ld" if core.family == "avr" else "cores/flat.ld"),
     }
     optimised = any(flag.startswith("-O") for flag in options.cflags)

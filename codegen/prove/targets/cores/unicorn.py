@@ -1,6 +1,7 @@
 """Arm and RISC-V firmware under the Unicorn emulator."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ _STACK, _STACK_BYTES = 0x30000000, 1 << 22
 _STACK_TOP = _STACK + _STACK_BYTES
 _PAINT = b"\xa5"
 _DIVIDERS = ("__aeabi_fdiv", "__aeabi_ddiv", "__divsf3", "__divdf3")
+_LONGEST_PATH = 1 << 16  # a self-test runs millions of blocks
 _FPU_ON = 0x6000  # RISC-V's mstatus.FS
 
 
@@ -51,6 +53,7 @@ class Emulator(Machine):
         self._dividers = {firmware.symbols[name].start for name in _DIVIDERS if name in firmware.symbols}
         self._hook: Any = None
         self._path: list[tuple[int, int]] = []  # the address and size of each block, as it ran
+        self._edges: Counter[tuple[tuple[int, int], tuple[int, int]]] = Counter()  # of the path so far
         self._blocks: dict[tuple[int, int], Block] = {}
         self._sp_at: dict[int, int] = {}
 
@@ -67,10 +70,12 @@ class Emulator(Machine):
     def measured_step(self) -> Cost:
         self._trace(True)
         self._path.clear()
+        self._edges.clear()
         self._run()
+        self._edges.update(pairwise([*self._path, (self._exit, 0)]))
 
         instructions = divisions = cycles = 0
-        for (block, following), times in Counter(pairwise([*self._path, (self._exit, 0)])).items():
+        for (block, following), times in self._edges.items():
             address, size = block
             if address not in self._harness:
                 if block not in self._blocks:
@@ -105,19 +110,23 @@ class Emulator(Machine):
         if wanted == (self._hook is not None):
             return
         if wanted:
-            self._hook = self._cpu.hook_add(
-                self._unicorn.UC_HOOK_BLOCK, _record, (self._path, self._sp_at, self._sp)
-            )
+            record = _recorder(self._path, self._edges, self._sp_at, self._sp)
+            self._hook = self._cpu.hook_add(self._unicorn.UC_HOOK_BLOCK, record)
         else:
             self._cpu.hook_del(self._hook)
             self._hook = None
         self._cpu.ctl_flush_tb()
 
 
-def _record(
-    cpu: Any, address: int, size: int, context: tuple[list[tuple[int, int]], dict[int, int], int]
-) -> None:
-    path, sp_at, sp = context
-    path.append((address, size))
-    if address not in sp_at:
-        sp_at[address] = cpu.reg_read(sp)
+def _recorder(
+    path: list[tuple[int, int]], edges: Counter[Any], sp_at: dict[int, int], sp: int
+) -> Callable[[Any, int, int, None], None]:
+    def record(cpu: Any, address: int, size: int, _: None) -> None:
+        path.append((address, size))
+        if address not in sp_at:
+            sp_at[address] = cpu.reg_read(sp)
+        if len(path) == _LONGEST_PATH:
+            edges.update(pairwise(path))
+            del path[:-1]
+
+    return record

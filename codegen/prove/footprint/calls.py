@@ -1,0 +1,126 @@
+"""What each call other than init and update costs. A call is one row of CALLS."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from codegen.emit.options import UnsuitableTargetError
+from codegen.prove.footprint.probe import FLASH, STATIC, Probe, Work, ordinary_samples
+from codegen.prove.targets.cores.machine import Cost, Machine, start
+from pyref.core import selftest
+from pyref.core.script import Op, operations
+from pyref.core.spec import Spec
+
+FURTHER = 2**31 - 1  # the op that makes estigen_probe.c run the further call
+_FORECAST_SAMPLES = 10
+_MOST_COUNTED = 50_000_000  # instructions, which take about half a minute to count
+_FEW = slice(None, None, 8)  # of the states, for a call whose cost hardly depends on them
+_ESTIMATE, _IMAGE = "estigen_estimate estigen_result", "unsigned char estigen_image[ESTIGEN_IMAGE_BYTES]"
+
+
+@dataclass(frozen=True)
+class CallCost(Work):
+    """The field names are the keys under the call's name in `footprint --json`."""
+
+    further_flash_bytes: int  # beyond init and update, with the library routines that only it calls
+    stack_bytes: int
+    ram_bytes: int  # with the state and the static data, but not the caller's buffer
+
+
+@dataclass(frozen=True)
+class Call:
+    expression: str  # in C, of `self`, `row` and the buffer
+    trials: Callable[[Probe, Machine], Iterator[Cost]]  # on firmware that has the call
+    offered: Callable[[Spec], bool] = lambda spec: True
+    buffer: str = ""  # its declaration
+    remark: str = ""
+
+    def machine(self, probe: Probe) -> Machine:
+        preamble = f"#define ESTIGEN_FURTHER_CALL(self, row) {self.expression}\n"
+        if self.buffer:
+            preamble += f"#define ESTIGEN_BUFFER {self.buffer}\n"
+        return start(probe.build(preamble))
+
+    def measure(self, probe: Probe) -> CallCost:
+        """The probe must have run its samples."""
+        machine = self.machine(probe)
+        costs = list(self.trials(probe, machine))
+        firmware, stack = machine.firmware, machine.stack_bytes()
+        return CallCost(
+            **vars(Work.of(costs, costs)),
+            further_flash_bytes=firmware.size(*FLASH) - probe.firmware.size(*FLASH),
+            stack_bytes=stack,
+            ram_bytes=len(firmware.symbols["estigen_module"]) + firmware.size(*STATIC) + stack,
+        )
+
+
+def _from_state(machine: Machine, state: bytes, row: bytes = b"") -> Cost:
+    machine.write("estigen_module", state)
+    machine.load_call(FURTHER, row)
+    return machine.measured_step()
+
+
+def _reads(probe: Probe, machine: Machine) -> Iterator[Cost]:
+    return (_from_state(machine, state) for state in probe.final_states)
+
+
+def _forecasts(probe: Probe, machine: Machine) -> Iterator[Cost]:
+    planned = ordinary_samples(probe.spec).rows[-1].tobytes()
+    return (_from_state(machine, state, planned) for state in probe.final_states[_FEW])
+
+
+def _settings(probe: Probe, machine: Machine) -> Iterator[Cost]:
+    """Each state is set to the value that it has, which is within its bounds."""
+    spec = probe.spec
+    for state in probe.final_states[_FEW]:
+        for index, value in enumerate(np.frombuffer(state, spec.format.dtype, spec.n)):
+            machine.write("estigen_index", bytes([index]))
+            row = np.array([value, 1], spec.format.dtype)
+            yield _from_state(machine, state, row.tobytes())
+
+
+def _saves(probe: Probe, machine: Machine) -> Iterator[Cost]:
+    return (_from_state(machine, state) for state in probe.final_states[_FEW])
+
+
+def _restores(probe: Probe, machine: Machine) -> Iterator[Cost]:
+    saver = CALLS["save"].machine(probe)
+    for state in probe.final_states[_FEW]:
+        saver.write("estigen_module", state)
+        saver.load_call(FURTHER, b"")
+        saver.step()
+        size = len(saver.firmware.symbols["estigen_image"])
+        machine.write("estigen_image", saver.read("estigen_image", size))
+        yield _from_state(machine, state)
+
+
+def _self_test(probe: Probe, machine: Machine) -> Iterator[Cost]:
+    if (about := selftest.steps(probe.spec) * probe.update_instructions) > _MOST_COUNTED:
+        raise UnsuitableTargetError(f"its updates alone take about {about:,} instructions, too many to count")
+    yield _from_state(machine, b"")
+
+
+def _with(op: Op) -> Callable[[Spec], bool]:
+    return lambda spec: op in operations(spec)
+
+
+CALLS = {
+    "read": Call("ESTIGEN_READ(self, &estigen_result)", _reads, _with(Op.READ), _ESTIMATE),
+    "forecast": Call(
+        f"ESTIGEN_FORECAST(self, row, {_FORECAST_SAMPLES}, &estigen_result)",
+        _forecasts,
+        _with(Op.FORECAST),
+        _ESTIMATE,
+        f"for {_FORECAST_SAMPLES} samples",
+    ),
+    "set_state": Call(
+        "ESTIGEN_SET_STATE(self, estigen_index, row[0], row[1])",
+        _settings,
+        _with(Op.SET_STATE),
+        "unsigned char estigen_index",
+    ),
+    "save": Call("ESTIGEN_SAVE(self, estigen_image)", _saves, buffer=_IMAGE),
+    "restore": Call("ESTIGEN_RESTORE(self, estigen_image)", _restores, buffer=_IMAGE),
+    "selftest": Call("ESTIGEN_SELFTEST(self)", _self_test),
+}
