@@ -14,6 +14,7 @@ from pyref.core.quantities import Quantities
 from pyref.core.script import Script
 from pyref.core.selftest import PositiveSelfTest
 from pyref.families.equation.confirmation import Confirmation
+from pyref.families.equation.float_front import FloatFront
 from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.learning import Learning
@@ -40,7 +41,7 @@ from pyref.families.equation.watchdog import Misfit
 
 _EXAMPLE_SAMPLES = 2000
 _STAGES = (
-    *(Arithmetic, Parameters, Gate, Sources, Terms, Noise, Solver),
+    *(Arithmetic, Parameters, Gate, Sources, Terms, FloatFront, Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
     *(Retuning, EquationMigration),  # before any stage that works something out from a restored triangle
     *(Tail, Prior, Progress, Learning, Trust, Misfit, LastValues, Quantities, Alarms),

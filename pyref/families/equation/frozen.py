@@ -10,15 +10,12 @@ from typing import Annotated
 
 from pyref.core.declarations import Field, Stored
 from pyref.core.liveliness import Liveliness
-from pyref.core.stage import Needs, Nothing
-from pyref.families.equation.gate import READING_SIZE, Gate
+from pyref.core.stage import Nothing
 from pyref.families.equation.stage import EquationStage
-from pyref.precision import Vector
 
 
 @dataclass(slots=True)
 class State:
-    last_seen: Annotated[Vector, Stored("each signal at the last update", size=READING_SIZE)]
     moves: Annotated[
         list[int], Stored("updates in a row at which it moved, or else LIVELY, STILL or FROZEN", learnt=True)
     ]
@@ -26,25 +23,27 @@ class State:
 
 
 class Frozen(Liveliness, EquationStage[Nothing, State]):
-    gate = Needs(Gate)
-
     @cached_property
     def sensors(self) -> list[list[int]]:
         """Of each equation. A command may rest for as long as it likes."""
         model = self.model
         return [[i for i in model.signals_in(row) if not model.signals[i].held] for row in model.rows]
 
-    def fields(self) -> list[Field]:
-        return self.declared(last_seen=self.model.inputs, moves=(self.model.inputs, self.FROZEN), frozen=1)
+    @cached_property
+    def watched(self) -> list[int]:
+        """The sensors of all equations, in the order of a record."""
+        return sorted({i for sensors in self.sensors for i in sensors})
 
-    def watch(self, equations: list[int]) -> bool:
+    def fields(self) -> list[Field]:
+        return self.declared(moves=(self.model.inputs, self.FROZEN), frozen=1)
+
+    def watch(self, equations: list[int], moved: list[int]) -> bool:
         """At an update of these equations. True if a sensor has thawed."""
-        state, gate, thawed = self.state, self.gate.state, False
+        state, thawed = self.state, False
         for i in sorted({i for equation in equations for i in self.sensors[equation]}):
-            has_moved = bool(gate.centre[i] != state.last_seen[i] or gate.rise_after[i] != 0)
+            has_moved = bool(moved[self.watched.index(i)])
             thawed |= has_moved and state.moves[i] == self.FROZEN
             state.moves[i] = self.next_moves(state.moves[i], has_moved)
-            state.last_seen[i] = gate.centre[i]
         if thawed:
             state.frozen = int(self.FROZEN in state.moves)
         return thawed

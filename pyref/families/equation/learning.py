@@ -15,6 +15,7 @@ from pyref.families.equation.prior import Prior
 from pyref.families.equation.progress import Progress
 from pyref.families.equation.protection import Protection
 from pyref.families.equation.rpem import Rpem
+from pyref.families.equation.seam import Rows
 from pyref.families.equation.solver import Rotation, Solver
 from pyref.families.equation.stage import EquationStage
 from pyref.families.equation.tail import Tail
@@ -65,9 +66,18 @@ class Learning(EquationStage[Nothing, Nothing]):
     def noise_memory(self) -> Real:
         return self.rpem.noise_memory() if self.rpem else self.noise.NOISE_MEMORY
 
-    def learn(self, rows: dict[int, Vector]) -> Status:
+    def due_rows(self, record: Rows) -> dict[int, Vector]:
+        rows = {}
+        for equation, scale in enumerate(record.scale):
+            if scale > 0:
+                row = self.row_in(record.row, equation)
+                rows[equation] = row if scale == 1 else [self.saturated(scale * term) for term in row]
+        return rows
+
+    def learn(self, record: Rows) -> Status:
         confirmation, frozen, findings = self.confirmation, self.frozen, Findings()
-        if frozen.watch([*rows]):
+        rows = self.due_rows(record)
+        if frozen.watch([*rows], record.moved):
             self.tail.cut()
         for equation, row in rows.items():
             cleaned = self.tail.cleaned(equation, row)

@@ -24,10 +24,11 @@ from pyref.expressions.evaluate import evaluate
 from pyref.expressions.series import series
 from pyref.expressions.tree import Node, Number, names, with_children
 from pyref.families.equation.confirmation import Confirmation
-from pyref.families.equation.gate import Gate
 from pyref.families.equation.noise import Noise
-from pyref.families.equation.response import Chain, noise_parts
+from pyref.families.equation.response import Chain
+from pyref.families.equation.seam import Front, Survey
 from pyref.families.equation.solver import Solver
+from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt
 from pyref.precision import PRECISIONS, Real, Vector
 
@@ -45,7 +46,7 @@ class State:
 
 
 class NoiseFloor(EquationStage[Nothing, State]):
-    gate, noise, solver, confirmation = Needs(Gate), Needs(Noise), Needs(Solver), Needs(Confirmation)
+    front, noise, solver, confirmation = Needs(Front), Needs(Noise), Needs(Solver), Needs(Confirmation)
 
     BEND_SHARE = Constant(1 / 6, "white noise's variance, as a share of its second difference's")
     SURVEY_MEMORY = Constant(_MEMORY, "surveys")
@@ -90,6 +91,17 @@ class NoiseFloor(EquationStage[Nothing, State]):
     def most_paths(self) -> int:
         return max(len(paths) for signals in self.paths for paths in signals.values())
 
+    @cached_property
+    def signals(self) -> list[int]:
+        """Those whose bends a `Survey` holds."""
+        return sorted({signal for signals in self.paths for signal in signals})
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        """Those whose values it holds."""
+        named = {name for gain in self.gains(self.all_paths) for name in names(gain)}
+        return [source for source in self.model.sources if source.name in named]
+
     def uses_sources(self, paths: list[Path]) -> bool:
         return any(names(gain) & self.model.source_named.keys() for gain in self.gains(paths))
 
@@ -110,7 +122,7 @@ class NoiseFloor(EquationStage[Nothing, State]):
 
     def _independent_paths(self, chains: dict[Chain, Path], scale: float) -> list[Path]:
         paths = []
-        for gains in noise_parts([*chains], self.model.filter_gain, self.spec.sample_time or 1.0):
+        for gains in self.front.noise_parts([*chains]):
             path: Path = {}
             for gain, slopes in zip(gains, chains.values(), strict=True):
                 for column, slope in slopes.items() if gain else ():
@@ -136,14 +148,16 @@ class NoiseFloor(EquationStage[Nothing, State]):
                 for chain, inner in self._chains(source.operand):
                     yield (*chain, source), multiply(slope, inner)
 
-    def survey(self, values: dict[str, Real], rows: dict[int, Vector], motion: Real) -> None:
+    def survey(self, record: Survey, equations: list[int], motion: Real) -> None:
         """Of the equations that run. `motion` is a further share of noise in each term that has theta."""
         state, solver = self.state, self.solver
+        rows = {equation: self.row_in(record.row, equation) for equation in equations}
+        values = self.with_theta({each.name: record.source[i] for i, each in enumerate(self.sources)})
         youngest = self._youngest(rows)
         state.surveys = at_most(at_most(state.surveys + 1, self.SURVEY_MEMORY), youngest + self.noise.WARM_UP)
         gain = 1 / state.surveys
         for i in sorted({signal for equation in rows for signal in self.paths[equation]}):
-            bend = self._bend(i)
+            bend = record.bend[self.signals.index(i)]
             state.signal_noise[i] = self._mean(state.signal_noise[i], self.BEND_SHARE * (bend * bend), gain)
 
         totals, counts = self.zeros(self.n), self.zeros(self.n)
@@ -158,13 +172,6 @@ class NoiseFloor(EquationStage[Nothing, State]):
         for i in (i for i in range(self.n) if counts[i] > 0):
             variance = at_most(totals[i] / counts[i], self.LARGEST_TERM * self.LARGEST_TERM)
             state.noise_floor[i] = self._mean(state.noise_floor[i], variance, gain)
-
-    def _bend(self, i: int) -> Real:
-        """A step is no noise. A sensor's is far past its roughness, and a command rests on one side of it."""
-        gate = self.gate.state
-        after, before = gate.rise_after[i], gate.rise_before[i]
-        usual = at_most(abs(after), abs(before)) if self.model.signals[i].held else gate.roughness[i]
-        return at_most(abs(after - before), self.gate.SPIKE * usual)
 
     @cached_property
     def moves_with_theta(self) -> bool:

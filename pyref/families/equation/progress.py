@@ -65,15 +65,14 @@ class Progress(EquationStage[Nothing, State]):
         conditions = {
             Status.WARMING_UP: not all(map(self.noise.is_warm, range(self.model.outputs))),
             Status.LOW_EXCITATION: self.state.unexcited >= self.PATIENCE,
-            Status.STALLED: self.frozen.state.frozen,
+            Status.STALLED: self.frozen.state.frozen or max(self.state.starved) > self.STALL,
         }
         return Status(sum(bit for bit, holds in conditions.items() if holds))
 
     def standing_status(self) -> Status:
         return self._standing_bits() if self.state.standing else Status.OK
 
-    def count_wait(self, equation: int) -> Status:
-        """Of a sample from which the equation's update is due."""
-        starved = self.state.starved
-        starved[equation] = min(starved[equation] + 1, _LONGEST)
-        return Status.STALLED if starved[equation] > self.STALL else Status.OK
+    def count_waits(self, waited: list[int]) -> None:
+        self.state.starved = [
+            min(sum(pair), _LONGEST) for pair in zip(self.state.starved, waited, strict=True)
+        ]

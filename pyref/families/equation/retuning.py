@@ -18,10 +18,10 @@ from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.protection import Protection
+from pyref.families.equation.seam import Front
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.stage import EquationStage
 from pyref.families.equation.tail import Tail
-from pyref.families.equation.terms import Terms
 from pyref.precision import Array, Real, Vector
 
 
@@ -45,8 +45,12 @@ class Exchange:
 
 
 class Retuning(EquationStage[Nothing, State]):
-    terms, noise, solver, floor = Needs(Terms), Needs(Noise), Needs(Solver), Needs(NoiseFloor)
+    front, noise, solver, floor = Needs(Front), Needs(Noise), Needs(Solver), Needs(NoiseFloor)
     confirmation, protection, tail = Needs(Confirmation), Needs(Protection), Needs(Tail)
+
+    @derived("stands for the bandwidth in an image")
+    def FILTER_TUNING(self) -> float:
+        return self.front.tuning
 
     @derived("in an image")
     def MOST_INFORMATION(self) -> float:
@@ -72,13 +76,13 @@ class Retuning(EquationStage[Nothing, State]):
         return self.declared(row_parameter=self.n > 1 and (self.n, self.n - 1))
 
     def init(self) -> None:
-        self.state.filter_gain, self.state.row_parameter = self.terms.FILTER_GAIN, list(self.solver.order)
+        self.state.filter_gain, self.state.row_parameter = self.FILTER_TUNING, list(self.solver.order)
 
     def reachable(self, saved: Mapping[str, Array]) -> bool:
         return len(set(saved.get("row_parameter", [0]))) == self.n
 
     def restored(self) -> None:
-        if self.state.filter_gain != self.terms.FILTER_GAIN:
+        if self.state.filter_gain != self.FILTER_TUNING:
             self._change_filter()
         for row, parameter in enumerate(self.solver.order):
             for upper in reversed(range(row, self.state.row_parameter.index(parameter))):
@@ -88,14 +92,11 @@ class Retuning(EquationStage[Nothing, State]):
 
     def _change_filter(self) -> None:
         """It starts again. The noise behind it has changed, so its mean must follow quickly."""
-        terms, counts = self.terms.state, self.noise.state.noise_count
-        terms.first_stage, terms.second_stage, terms.filtered = (
-            self.zeros(len(terms.filtered)) for _ in range(3)
-        )
-        terms.next_row, terms.until_update = [0] * self.model.outputs, self.terms.STRIDE
+        counts = self.noise.state.noise_count
+        self.front.restart_filter()
         self.tail.state.discarding, self.tail.state.ringing = self.tail.FIRST_TAIL, 0
         counts[:] = [at_most(count, self.noise.WARM_UP) for count in counts]
-        self.state.filter_gain = self.terms.FILTER_GAIN
+        self.state.filter_gain = self.FILTER_TUNING
 
     def _exchange(self, row: int) -> None:
         known, order, turn = self.solver.state, self.state.row_parameter, self._rotation(row)

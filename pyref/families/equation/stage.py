@@ -36,3 +36,10 @@ class EquationStage(Stage[SettingsT, StateT]):
 
     def saturated(self, value: Real) -> Real:
         return clip(value, self.LARGEST_TERM)
+
+    def with_theta(self, values: dict[str, Real]) -> dict[str, Real]:
+        return values | dict(zip(self.spec.parameter_names, self.estimate.state.theta, strict=True))
+
+    def row_in(self, rows: list[Real], equation: int) -> list[Real]:
+        """Of a record, which holds them one after the other."""
+        return rows[equation * (self.n + 1) : (equation + 1) * (self.n + 1)]

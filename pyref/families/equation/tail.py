@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from pyref.core.declarations import Constant, Field, Stored, derived
-from pyref.core.stage import Nothing
+from pyref.core.stage import Needs, Nothing
+from pyref.families.equation.seam import Front
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.precision import Vector
 
@@ -25,20 +26,22 @@ class State:
 
 
 class Tail(EquationStage[Nothing, State]):
+    front = Needs(Front)
+
     TAIL = Constant(_LONGEST, "updates for which the filter rings")
     FILTER_ORDER = Constant(_ORDER, "stages")
 
     @derived("share of a filter stage's value that is left after one update")
     def TAIL_POLE(self) -> float:
-        return float(f"{(1 - self.model.filter_gain) ** self.model.stride:.9g}")
+        return float(f"{self.front.pole:.9g}")
 
     @derived("keeps a steady term's size in the differences")
     def TAIL_GAIN(self) -> float:
-        return float(f"{(1 - (1 - self.model.filter_gain) ** self.model.stride) ** -_ORDER:.3g}")
+        return float(f"{(1 - self.front.pole) ** -_ORDER:.3g}")
 
     @derived("updates that are discarded at the start, when the filter has seen too little")
     def FIRST_TAIL(self) -> int:
-        return 2 if self.model.bandwidth else 0
+        return self.front.first_rows
 
     def fields(self) -> list[Field]:
         count = _ORDER * (self.n + 1) * self.model.outputs

@@ -5,7 +5,6 @@ sample is left out. But a derivative's noise cancels only under a smooth weight.
 its filter again after a gap or a hold, and fades its terms in.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -14,7 +13,7 @@ from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import ZERO
 from pyref.expressions.evaluate import evaluate
-from pyref.expressions.tree import Node, names
+from pyref.expressions.tree import Node
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.response import fade_scales
 from pyref.families.equation.sources import Sources
@@ -100,9 +99,6 @@ class Terms(EquationStage[Nothing, State]):
             first += len(terms)
         return found
 
-    def uses_theta(self, formulas: Iterable[Node]) -> bool:
-        return any(names(formula) & set(self.spec.parameter_names) for formula in formulas)
-
     def fields(self) -> list[Field]:
         count, equations = self.equations[-1].places.stop, len(self.equations)
         return self.declared(
@@ -144,7 +140,7 @@ class Terms(EquationStage[Nothing, State]):
         state, e = self.state, equation.index
         if terms is None or (equation.fades and not state.next_row[e] and state.until_update < self.STRIDE):
             if equation.fades:
-                self._stop(equation)
+                self.stop(equation)
             return False
         state.next_row[e] = max(state.next_row[e], 1)
         if equation.fades and state.next_row[e] == 1:
@@ -167,7 +163,7 @@ class Terms(EquationStage[Nothing, State]):
         first = equation.places.start
         return [self.core.ZERO if place is None else terms[place - first] for place in equation.columns]
 
-    def _stop(self, equation: Equation) -> None:
+    def stop(self, equation: Equation) -> None:
         """All terms start from 0 together, the constant too, so the equation holds from the first sample."""
         state = self.state
         state.next_row[equation.index] = 0
@@ -197,13 +193,10 @@ class Terms(EquationStage[Nothing, State]):
         state.until_update = remaining or self.STRIDE
         return remaining
 
-    def due_rows(self) -> dict[int, Vector]:
-        """By equation, for those that have taken a sample since the last update."""
-        rows, next_row = {}, self.state.next_row
-        for equation in (each for each in self.equations if next_row[each.index]):
-            e = equation.index
-            rows[e] = self.row(equation)
-            if equation.fades and next_row[e] < self.USUAL_ROW:
-                rows[e] = [self.saturated(self.FADE_SCALE[next_row[e]] * term) for term in rows[e]]
-            next_row[e] = min(next_row[e] + 1, self.USUAL_ROW) if equation.fades else 0
-        return rows
+    def end_stride(self, equation: Equation) -> Real:
+        """The scale of its row, or 0 if it has taken no sample since the last."""
+        number = self.state.next_row[equation.index]
+        if not number:
+            return self.core.ZERO
+        self.state.next_row[equation.index] = min(number + 1, self.USUAL_ROW) if equation.fades else 0
+        return self.FADE_SCALE[number] if equation.fades and number < self.USUAL_ROW else self.core.ONE

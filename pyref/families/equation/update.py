@@ -1,10 +1,9 @@
-"""The pipeline of an equation model: the gate, the sources, the terms and their filter, and the solver."""
+"""The pipeline of an equation model: a front that filters the terms, and a back that learns."""
 
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from pyref.core.arithmetic import dot
 from pyref.core.pipeline import Pipeline
 from pyref.core.sample import NamedSignals
 from pyref.expressions.quantity import Coordinates
@@ -12,11 +11,12 @@ from pyref.expressions.tree import stored_text, tables_in
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.learning import Learning
 from pyref.families.equation.rpem import Rpem
+from pyref.families.equation.seam import Front, Instant, Member, Record, Rows, Survey
 from pyref.families.equation.sources import Sources
 from pyref.families.equation.spec.model import EquationModel
-from pyref.families.equation.terms import Equation, Terms
+from pyref.families.equation.terms import Terms
 from pyref.families.equation.watchdog import Misfit
-from pyref.precision import Real, Vector
+from pyref.precision import Vector
 from pyref.status import Status
 
 _SELFTEST_SAMPLES = 1000  # past the lead-in, at most
@@ -25,14 +25,12 @@ _LONGEST_SELFTEST = 30000  # so that a 16-bit int can count them
 
 class EquationPipeline(Pipeline):
     template = "families/equation/update.c.j2"
+    hooks = (*Pipeline.hooks, "intake", "restart_filter")
 
     def __init__(self, *composition: Any) -> None:
         super().__init__(*composition)
-        self.gate, self.sources, self.terms = (
-            self.every(Gate)[0],
-            self.every(Sources)[0],
-            self.every(Terms)[0],
-        )
+        self.gate, self.sources, self.terms = self.maybe(Gate), self.maybe(Sources), self.maybe(Terms)
+        self.front = self.every(Front)[0]
         self.learning, self.rpem = self.every(Learning)[0], self.maybe(Rpem)
         self.parameters, self.solver, self.noise = (
             self.learning.parameters,
@@ -42,7 +40,7 @@ class EquationPipeline(Pipeline):
         self.prior, self.watchdog = self.learning.prior, self.maybe(Misfit)
         self.floor, self.frozen = self.learning.floor, self.learning.frozen
         self.protection, self.progress = self.learning.protection, self.learning.progress
-        self.model: EquationModel = self.gate.model
+        self.model: EquationModel = self.learning.model
         units = {signal.name: signal.unit for signal in self.model.signals}
         self.sample = NamedSignals(units, "the left side less the right, behind the filter")
         # An image fits only the same terms in the same order, but it outlives their tuning.
@@ -69,7 +67,21 @@ class EquationPipeline(Pipeline):
     @property
     def lead_in(self) -> int:
         """Samples before the terms are known."""
-        return int(self.gate.READY_AGE) + self.sources.longest_chain(self.model.terms, "delay", "lag")
+        return self.front.samples_to_know
+
+    @cached_property
+    def records(self) -> dict[type[Record], list[Member]]:
+        """Those that the back takes, with their members."""
+        count, floor = self.model.outputs, self.floor
+        row, sensors = count * (self.spec.n + 1), len(self.frozen.watched)
+        records: dict[type[Record], list[Member]] = {
+            Survey: Survey.members(row=row, bend=len(floor.signals), source=len(floor.sources), runs=count),
+            Rows: Rows.members(row=row, scale=count, moved=sensors, waited=count),
+        }
+        if self.watchdog:
+            sources, left_out = len(self.model.sources), count * self.watchdog.sees_saturation
+            records[Instant] = Instant.members(source=sources, known=count, left_out=left_out, ends_stride=1)
+        return records
 
     def set_theta(self, theta: Vector) -> bool:
         accepted = self.parameters.admits(theta)
@@ -81,53 +93,30 @@ class EquationPipeline(Pipeline):
     def process(self, row: Vector, learning: bool) -> Status:
         if self.last_values:
             learning = self.last_values.admit(row, learning)
-        values: dict[str, Real] = {}
-        status = self.gate.admit(row[: self.model.inputs]) | self.sources.follow(values)
-        taken, defined = [], True
-        for equation in self.terms.equations:
-            report, took = self._take(equation, values, learning)
-            status, defined = status | report, defined and Status.BAD_SAMPLE not in report
-            taken += [equation] * took
-        if self.rpem and defined and taken:
-            self.rpem.state.stranded = 0
+        return (
+            self.front.intake(row[: self.model.inputs], learning, self.take) | self.progress.standing_status()
+        )
 
-        # From here on, nothing goes back to the gate or the filter.
-        remaining = self.terms.count_sample(bool(taken))
-        if remaining == min(self.stride - 1, 1):  # a sample early, to spread the work
-            self._survey(values, taken)
-        if remaining == 0:
-            status |= self.learning.learn(self.terms.due_rows())
-            self.progress.take_stock()
-        if self.watchdog:
-            self.watchdog.watch(values, learning, remaining == 0)
-        return status | self.progress.standing_status()
+    def take(self, record: Record) -> Status:
+        """All that the back does."""
+        match record:
+            case Survey():
+                self._survey(record)
+            case Rows():
+                return self._learn(record)
+            case Instant() if self.watchdog:
+                self.watchdog.watch(record)
+        return Status.OK
 
-    def _with_theta(self, values: dict[str, Real]) -> dict[str, Real]:
-        return values | dict(zip(self.spec.parameter_names, self.parameters.state.theta, strict=True))
-
-    def _take(self, equation: Equation, values: dict[str, Real], learning: bool) -> tuple[Status, bool]:
-        """Filters the equation's terms of three samples ago, if they are known and wanted."""
-        status, terms = self.terms.obstacle(equation), None
-        is_wanted = self.terms.is_wanted(equation, learning)
-        if (is_wanted or not learning) and status == Status.OK:
-            terms = self.terms.at(equation, self._with_theta(values))
-            if terms is None:
-                status = Status.BAD_SAMPLE | (self.rpem.watch(equation, values) if self.rpem else Status.OK)
-        if terms and not learning:
-            took, row = False, self.terms.follow_held(equation, terms)
-        else:
-            took = self.terms.take(equation, terms)
-            row = self.terms.row(equation) if took else []
-        residual = self.core.ZERO
-        if row and not any(self.gate.state.lost_run[group] for group in equation.groups):
-            residual = self.core.flush(self.terms.saturated(row[-1] - dot(self.parameters.state.theta, row)))
-        self.parameters.state.residual[equation.index] = residual
-        if learning and status != Status.LOW_EXCITATION:  # no update is due from a hold or a standstill
-            status |= self.progress.count_wait(equation.index)
-        return status, took
-
-    def _survey(self, values: dict[str, Real], equations: list[Equation]) -> None:
-        rows = {each.index: self.terms.row(each) for each in equations if self.frozen.all_move(each.index)}
-        if rows and self.floor.is_due(rows):
+    def _survey(self, record: Survey) -> None:
+        """A still sensor shows no noise."""
+        equations = [e for e, runs in enumerate(record.runs) if runs and self.frozen.all_move(e)]
+        if equations and self.floor.is_due(equations):
             motion = self.rpem.motion() if self.rpem and self.floor.moves_with_theta else self.core.ZERO
-            self.floor.survey(self._with_theta(values), rows, motion)
+            self.floor.survey(record, equations, motion)
+
+    def _learn(self, record: Rows) -> Status:
+        self.progress.count_waits(record.waited)
+        status = self.learning.learn(record) if any(record.scale) else Status.OK
+        self.progress.take_stock()
+        return status

@@ -20,12 +20,12 @@ from pyref.core.stage import Needs, Nothing
 from pyref.core.watchdog import Watchdog
 from pyref.expressions.tree import Node, Number
 from pyref.families.equation.learning import Learning
+from pyref.families.equation.seam import Instant
 from pyref.families.equation.stage import SQUARE_SIZE, TERM_SIZE, EquationStage, learnt
 from pyref.families.equation.terms import Equation, Terms
 from pyref.families.equation.trust import Trust
 from pyref.precision import Real, Vector
 from pyref.spec.conditions import values_named
-from pyref.status import Status
 
 _QUICKER = 16  # than the filter on the terms
 _SETTLING = 8  # time constants
@@ -135,6 +135,10 @@ class Misfit(EquationStage[Nothing, State], Watchdog):
             found.append(terms[0] if len(terms) == 1 else None)
         return found
 
+    @property
+    def sees_saturation(self) -> bool:
+        return any(equation.commands for equation in self.terms.equations)
+
     def _order(self, term: Node) -> int:
         return max((source.order for source in self.model.sources_in([term])), default=0)
 
@@ -143,7 +147,7 @@ class Misfit(EquationStage[Nothing, State], Watchdog):
         return self.declared(
             **dict.fromkeys(("error_stage", "quick_error", "quick_variance", "quick_count", "excess"), count),
             proven_theta=count * self.n,
-            surplus=count * any(equation.commands for equation in self.terms.equations),
+            surplus=count * self.sees_saturation,
             term_low=gauged,
             term_high=gauged,
             watch_phase=(count, self.ARMED),
@@ -158,19 +162,20 @@ class Misfit(EquationStage[Nothing, State], Watchdog):
     def ready(self) -> bool:
         return not self.misfits()
 
-    def watch(self, values: dict[str, Real], learning: bool, has_updated: bool) -> None:
+    def watch(self, record: Instant) -> None:
         """After each sample. Nothing that is learnt under the alarm can end it."""
         state, fails = self.state, False
+        values = dict(zip(self.model.source_named, record.source, strict=True))
         for equation in self.terms.equations:
             e = equation.index
-            row = self._row(equation, values) if learning else None
+            row = self._row(equation, values) if record.known[e] else None
             if row is None:
                 state.watched[e] = 0
             elif state.watch_phase[e] == self.ARMED:
-                fails |= self._fails(e, row)
+                fails |= self._fails(e, row, record)
             elif self.model.linear or self.learning.noise.is_warm(e):
                 self._gauge(e, row)
-            if has_updated and not self.misfits() and state.excess[e] == 0:
+            if record.ends_stride[0] and not self.misfits() and state.excess[e] == 0:
                 self._adopt(e)
         state.misfit_left = self.MISFIT_SPAN if fails else max(state.misfit_left - 1, 0)
 
@@ -179,13 +184,11 @@ class Misfit(EquationStage[Nothing, State], Watchdog):
 
     def _row(self, equation: Equation, values: dict[str, Real]) -> Vector | None:
         """Under a saturated command too, which is when a failed actuator shows."""
-        if self.terms.obstacle(equation) != Status.OK:
-            return None
         theta = dict(zip(self.spec.parameter_names, self._proven(equation.index), strict=True))
         terms = self.terms.at(equation, values | theta)
         return terms and self.terms.unfiltered_row(equation, terms)
 
-    def _fails(self, e: int, row: Vector) -> bool:
+    def _fails(self, e: int, row: Vector, record: Instant) -> bool:
         state, theta = self.state, self._proven(e)
         error = self.saturated(row[-1] - dot(theta, row))
         state.error_stage[e] = self._towards(state.error_stage[e], error, self.QUICK_GAIN)
@@ -199,17 +202,19 @@ class Misfit(EquationStage[Nothing, State], Watchdog):
         ]
         allowance, command = self._allowance(e, theta, spans), self.commands[e]
         if command and self.terms.equations[e].commands:
-            self._excuse_surplus(e, command, row, allowance)
+            self._excuse_surplus(e, command, row, allowance, bool(record.left_out[e]))
         fails = self._add_excess(e, allowance)
         if state.excess[e] == 0:
             self._gauge(e, row)
         return fails
 
-    def _excuse_surplus(self, e: int, command: Gauged, row: Vector, allowance: Real) -> None:
+    def _excuse_surplus(
+        self, e: int, command: Gauged, row: Vector, allowance: Real, is_left_out: bool
+    ) -> None:
         """The solver never sees a saturated command, which may have somewhat more effect than was learnt."""
         state, weight = self.state, [*self._proven(e), -self.core.ONE][command.column]
         size = abs(state.quick_error[e])
-        if self.terms.state.left_out[e]:
+        if is_left_out:
             middle = 0.5 * (state.term_low[command.place] + state.term_high[command.place])
             state.surplus[e] = self.core.flush(self.saturated(weight * (row[command.column] - middle)))
         elif size <= allowance:

@@ -89,6 +89,9 @@ class EquationModel(Model):
         """The order of the highest."""
         return max((source.order for source in self.sources_in(self.rows[equation])), default=0)
 
+    def uses_theta(self, formulas: Iterable[Node]) -> bool:
+        return any(names(formula) & set(self.parameter_names) for formula in formulas)
+
     def equations_with(self, index: int) -> list[int]:
         return [equation for equation, row in enumerate(self.rows) if row[index] != ZERO]
 
