@@ -13,10 +13,23 @@ _MOST_ITERATIONS, _MOST_FAILURES = 60, 12
 _LEAST_DAMPING = 1e-3
 _LONGEST_MOVE = 1.0
 _SMALL_GAIN = 0.01
+_MOST_POLISHES, _WORTH_ANOTHER = 5, 1.0
 _NEAR, _FAR = 0.05, 0.2
 
 
-def descend(likelihood: Likelihood, point: Point, free: Mask, known: Sequence[Point] = ()) -> Point:
+def polish(likelihood: Likelihood, point: Point, free: Mask) -> Point:
+    """A kink in the model makes the cost jump, and a descent by narrow differences stalls at the jumps."""
+    for _ in range(_MOST_POLISHES):
+        before, point = point, descend(likelihood, point, free, wide=True)
+        if not before.cost - point.cost > _WORTH_ANOTHER:
+            break
+        point = descend(likelihood, point, free)
+    return point
+
+
+def descend(
+    likelihood: Likelihood, point: Point, free: Mask, known: Sequence[Point] = (), wide: bool = False
+) -> Point:
     """It stops early on its way to an optimum that is `known`."""
     damping, small_gains, physical = 1.0, 0, likelihood.unknowns.physical
     point = resolved = likelihood.resolved(point)
@@ -27,7 +40,7 @@ def descend(likelihood: Likelihood, point: Point, free: Mask, known: Sequence[Po
             break
         if any(_leads_to(likelihood, point, other) for other in known):
             break
-        better, damping = _step(likelihood, point, free, damping)
+        better, damping = _step(likelihood, point, free, damping, wide)
         if better is point:
             break
         small_gains = small_gains + 1 if point.cost - better.cost < _SMALL_GAIN else 0
@@ -35,8 +48,8 @@ def descend(likelihood: Likelihood, point: Point, free: Mask, known: Sequence[Po
     return likelihood.resolved(point)
 
 
-def _step(likelihood: Likelihood, point: Point, free: Mask, damping: float) -> tuple[Point, float]:
-    slopes, unknowns = likelihood.slopes(point, free), likelihood.unknowns
+def _step(likelihood: Likelihood, point: Point, free: Mask, damping: float, wide: bool) -> tuple[Point, float]:
+    slopes, unknowns = likelihood.slopes(point, free, wide), likelihood.unknowns
     values, falls = point.values[free], slopes.gradient > 0
     pressed = np.where(falls, values <= unknowns.low[free], values >= unknowns.high[free])
     if pressed.all() or not np.isfinite(slopes.information).all():

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from codegen.study.families.states.fit import search
-from codegen.study.families.states.fit.descent import descend
+from codegen.study.families.states.fit.descent import descend, polish
 from codegen.study.families.states.fit.likelihood import OUTLIER, Likelihood, Point
 from codegen.study.families.states.fit.uncertainty import covariance_of, with_rivals
 from pyref.precision import Array
@@ -46,13 +46,13 @@ def choose(
     likelihood: Likelihood, optima: list[Point], method: str | None, progress: Callable[[], object]
 ) -> Choice:
     """`optima` are of the likelihood, with the best first."""
-    best, free = optima[0], ~likelihood.unknowns.exact
+    best, free = optima[0], ~likelihood.unknowns.exact & ~likelihood.unknowns.delays
     simulated = search.by_free_run(likelihood, best)
     refitted = search.with_noise(likelihood, simulated)
     progress()
     # A free run sees past the small optima that a kink in the model leaves in the likelihood.
-    onward = descend(likelihood, refitted, free & ~likelihood.unknowns.delays, [best])
-    best = min(best, onward, key=lambda point: point.cost)
+    if (onward := descend(likelihood, refitted, free, [best])).cost < best.cost:
+        best = polish(likelihood, onward, free)
     covariance = covariance_of(likelihood, best)
     rivalry = with_rivals(likelihood, best, covariance, optima) - covariance
     candidates = {LIKELIHOOD: Candidate(best, covariance + rivalry)}

@@ -24,10 +24,10 @@ class Table:
 
     def lines(self) -> list[str]:
         widths = [max(map(len, column)) for column in zip(self.heads, *self.rows, strict=True)]
-        aligns = [str.rjust if index in self.numbers else str.ljust for index in range(len(widths))]
+        styles = [f"{'>' if index in self.numbers else '<'}{width}" for index, width in enumerate(widths)]
         return [
             "  ".join(
-                align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True)
+                map(format, row, styles)
             ).rstrip()
             for row in (self.heads, *self.rows)
         ] + [self.note] * bool(self.note)

@@ -5,28 +5,39 @@ from collections.abc import Callable
 
 import numpy as np
 
-from codegen.study.families.states.fit.descent import descend
+from codegen.study.families.states.fit.descent import descend, polish
 from codegen.study.families.states.fit.likelihood import Likelihood, Point
-from codegen.study.families.states.fit.unknowns import Mask
+from codegen.study.families.states.fit.unknowns import Mask, Unknowns
 from pyref.precision import Array
 
-STARTS = 8
+STARTS, _MOST_STARTS = 8, 24
+_SAME = 0.1
 _SCANNED = 30  # delays at even steps, and as many again in even ratios
 
 
-def by_likelihood(likelihood: Likelihood, progress: Callable[[], object]) -> list[Point]:
+def by_likelihood(likelihood: Likelihood, progress: Callable[[int], object]) -> list[Point]:
     """The optima, with the best first. Its cost is infinite if the filter failed from every start."""
     unknowns, generator = likelihood.unknowns, np.random.default_rng(0)
     optima: list[Point] = []
-    for start in range(STARTS):
-        point = _begun(likelihood, unknowns.drawn(generator) if start else unknowns.first)
+    while len(optima) < STARTS or (len(optima) < _MOST_STARTS and not _is_confirmed(unknowns, optima)):
+        point = _begun(likelihood, unknowns.drawn(generator) if optima else unknowns.first)
         point = descend(likelihood, _scanned(likelihood, point), ~unknowns.exact, optima)
         if (better := _scanned(likelihood, point)) is not point:
             point = descend(likelihood, better, ~unknowns.exact, optima)
-        optima.append(point)
-        progress()
-    best, *others = sorted(optima, key=lambda point: point.cost)
-    return [_with_whole_delays(likelihood, best, ~unknowns.exact), *others]
+        optima = sorted([*optima, point], key=lambda each: each.cost)
+        progress(1 if len(optima) <= STARTS else 0)
+    best = polish(likelihood, optima[0], ~unknowns.exact)
+    return [_with_whole_delays(likelihood, best, ~unknowns.exact), *optima[1:]]
+
+
+def _is_confirmed(unknowns: Unknowns, optima: list[Point]) -> bool:
+    """If only one start found the best, a better one may well have been missed."""
+    best, *others = optima
+    return any(
+        other.cost < best.cost + len(best.values)
+        or np.abs(other.values[unknowns.physical] - best.values[unknowns.physical]).max(initial=0) < _SAME
+        for other in others
+    )
 
 
 def by_free_run(likelihood: Likelihood, start: Point) -> Point:
@@ -34,7 +45,7 @@ def by_free_run(likelihood: Likelihood, start: Point) -> Point:
     unknowns = likelihood.unknowns
     silent = unknowns.exact | (unknowns.process & ~unknowns.disturbances)
     point = likelihood.at(np.where(silent, -np.inf, start.values), start.substeps)
-    return _with_whole_delays(likelihood, descend(likelihood, point, ~silent), ~silent)
+    return _with_whole_delays(likelihood, polish(likelihood, descend(likelihood, point, ~silent), ~silent), ~silent)
 
 
 def with_noise(likelihood: Likelihood, point: Point) -> Point:
