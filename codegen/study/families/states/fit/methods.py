@@ -47,7 +47,7 @@ def choose(
 ) -> Choice:
     """`optima` are of the likelihood, with the best first."""
     best, free = optima[0], ~likelihood.unknowns.exact & ~likelihood.unknowns.delays
-    simulated = search.by_free_run(likelihood, best)
+    simulated = search.by_free_run(likelihood, optima)
     refitted = search.with_noise(likelihood, simulated)
     progress()
     # A free run sees past the small optima that a kink in the model leaves in the likelihood.
@@ -59,7 +59,8 @@ def choose(
     ratio = deviation = math.nan
     if max(simulated.cost, refitted.cost) < math.inf:
         candidates[FREE_RUN] = Candidate(refitted, covariance_of(likelihood, simulated) + rivalry)
-        ratio, deviation = _error_ratio(likelihood, refitted, best)
+        # Not against an optimum that the free run led to, as that may be only a step away from it.
+        ratio, deviation = _error_ratio(likelihood, refitted, optima[0])
     progress()
     winner = FREE_RUN if ratio + deviation < _CLEAR_GAIN else LIKELIHOOD
     return Choice(method or winner, candidates, ratio, deviation)

@@ -11,6 +11,7 @@ from codegen.study.families.states.fit.unknowns import Mask, Unknowns
 from pyref.precision import Array
 
 STARTS, _MOST_STARTS = 8, 24
+_FREE_RUN_STARTS = 3
 _SAME = 0.1
 _SCANNED = 30  # delays at even steps, and as many again in even ratios
 
@@ -32,20 +33,25 @@ def by_likelihood(likelihood: Likelihood, progress: Callable[[int], object]) -> 
 
 def _is_confirmed(unknowns: Unknowns, optima: list[Point]) -> bool:
     """If only one start found the best, a better one may well have been missed."""
-    best, *others = optima
-    return any(
-        other.cost < best.cost + len(best.values)
-        or np.abs(other.values[unknowns.physical] - best.values[unknowns.physical]).max(initial=0) < _SAME
-        for other in others
-    )
+    return any(_are_alike(unknowns, optima[0], other) for other in optima[1:])
 
 
-def by_free_run(likelihood: Likelihood, start: Point) -> Point:
+def _are_alike(unknowns: Unknowns, point: Point, other: Point) -> bool:
+    change = point.values[unknowns.physical] - other.values[unknowns.physical]
+    return bool(np.abs(change).max(initial=0) < _SAME or abs(point.cost - other.cost) < len(point.values))
+
+
+def by_free_run(likelihood: Likelihood, optima: list[Point]) -> Point:
     """Only a disturbance has noise, so the readings hardly correct the other states."""
-    unknowns = likelihood.unknowns
+    unknowns, starts, ends = likelihood.unknowns, list[Point](), list[Point]()
     silent = unknowns.exact | (unknowns.process & ~unknowns.disturbances)
-    point = likelihood.at(np.where(silent, -np.inf, start.values), start.substeps)
-    return _with_whole_delays(likelihood, polish(likelihood, descend(likelihood, point, ~silent), ~silent), ~silent)
+    for optimum in optima:
+        if len(starts) < _FREE_RUN_STARTS and not any(_are_alike(unknowns, optimum, each) for each in starts):
+            starts.append(optimum)
+            point = likelihood.at(np.where(silent, -np.inf, optimum.values), optimum.substeps)
+            ends.append(descend(likelihood, point, ~silent, ends))
+    best = polish(likelihood, min(ends, key=lambda each: each.cost), ~silent)
+    return _with_whole_delays(likelihood, best, ~silent)
 
 
 def with_noise(likelihood: Likelihood, point: Point) -> Point:
