@@ -18,7 +18,9 @@ FIRST_SEED = 7000
 
 
 def summary(name, fits, successes, remark):
-    ratios = np.array([[each.facts["free_run_ratio"][key] for key in ("value", "deviation")] for each in fits], float)
+    ratios = np.array(
+        [[each.facts["free_run_ratio"][key] for key in ("value", "deviation")] for each in fits], float
+    )
     low, high = np.sort(ratios.sum(axis=1))[[0, -1]]
     remark = f"ratio plus deviation {low:.2f} to {high:.2f}, ratio under 0.8 in {sum(ratios[:, 0] < 0.8)}; {remark}"
     methods = Counter(each.facts["method"] for each in fits)

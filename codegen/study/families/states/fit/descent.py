@@ -48,7 +48,9 @@ def descend(
     return likelihood.resolved(point)
 
 
-def _step(likelihood: Likelihood, point: Point, free: Mask, damping: float, wide: bool) -> tuple[Point, float]:
+def _step(
+    likelihood: Likelihood, point: Point, free: Mask, damping: float, wide: bool
+) -> tuple[Point, float]:
     slopes, unknowns = likelihood.slopes(point, free, wide), likelihood.unknowns
     values, falls = point.values[free], slopes.gradient > 0
     pressed = np.where(falls, values <= unknowns.low[free], values >= unknowns.high[free])

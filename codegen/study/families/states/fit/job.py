@@ -18,7 +18,7 @@ from codegen.study.families.states.fit.replays import replay
 from codegen.study.families.states.fit.result import Result, with_keys
 from codegen.study.families.states.fit.runs import Recording
 from codegen.study.families.states.fit.trial import Trial
-from codegen.study.families.states.fit.uncertainty import with_forgetting
+from codegen.study.families.states.fit.uncertainty import with_forgetting, with_least_noise
 from codegen.study.families.states.fit.unknowns import Unknowns
 from codegen.study.fit_job import FitJob, Fitted
 from codegen.study.logs.samples import Samples
@@ -110,7 +110,8 @@ def _conclude(
 ) -> Result:
     if choice.method not in choice.candidates:
         raise EstigenError("the model fails in a free run of this log. Use --method likelihood.")
-    trial, point = likelihood.trial, with_forgetting(likelihood, choice.chosen.point)
+    trial = likelihood.trial
+    point = with_forgetting(likelihood, with_least_noise(likelihood, choice.chosen.point))
     setting = likelihood.unknowns.setting(point.values, point.substeps)
     trial.check_stiffness(setting, likelihood.logs, point.run.states)
     by_method = {

@@ -19,9 +19,7 @@ from pyref.precision import Array
 LIKELIHOOD, FREE_RUN = "likelihood", "free-run"
 STEPS = search.STARTS + 2  # of progress
 _GROUPS, _RUNS_IN_GROUP = 10, 3
-# Where the model is right, the ratio plus its deviation is about 1. On real logs that need the free run,
-# it is under 0.87.
-_CLEAR_GAIN = 0.93
+_CLEAR_GAIN = 0.93  # for the ratio plus its deviation, which is about 1 where the model is right
 
 
 @dataclass(frozen=True)

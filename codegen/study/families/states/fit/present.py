@@ -25,12 +25,9 @@ class Table:
     def lines(self) -> list[str]:
         widths = [max(map(len, column)) for column in zip(self.heads, *self.rows, strict=True)]
         styles = [f"{'>' if index in self.numbers else '<'}{width}" for index, width in enumerate(widths)]
-        return [
-            "  ".join(
-                map(format, row, styles)
-            ).rstrip()
-            for row in (self.heads, *self.rows)
-        ] + [self.note] * bool(self.note)
+        return ["  ".join(map(format, row, styles)).rstrip() for row in (self.heads, *self.rows)] + [
+            self.note
+        ] * bool(self.note)
 
 
 def as_text(result: Result) -> str:

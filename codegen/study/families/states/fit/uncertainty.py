@@ -13,6 +13,7 @@ from pyref.precision import Array
 _BLOCKS = 10
 _FRESH_STARTS = 7
 _AS_GOOD, _APART = 3.0, 5.0  # a cost, and a distance in deviations
+_LEAST_NOISE = 0.2  # of a reading, as a share of its mean error one sample ahead
 _SETTLING = 50  # rows
 
 
@@ -51,6 +52,20 @@ def with_rivals(likelihood: Likelihood, best: Point, covariance: Array, optima: 
 def distance(step: Array, covariance: Array) -> float:
     """In deviations, by Mahalanobis."""
     return math.sqrt(abs(step @ np.linalg.pinv(covariance, hermitian=True) @ step))
+
+
+def with_least_noise(likelihood: Likelihood, point: Point) -> Point:
+    """A noise far below the errors of prediction hardly changes the cost, so the fit may take it for 0.
+
+    Firmware that takes a reading for exact would chase each of the model's faults with its states.
+    """
+    unknowns, values = likelihood.unknowns, point.values
+    telling = np.concatenate([likelihood.trial.telling(log) for log in likelihood.logs])
+    for r, index in enumerate(np.flatnonzero(unknowns.readings).tolist()):
+        errors = np.abs(point.run.innovations[telling[:, r], r])
+        if errors.size:
+            values = np.maximum(values, unknowns.changed(values, index, _LEAST_NOISE * errors.mean()))
+    return likelihood.at(values, point.substeps)
 
 
 def with_forgetting(likelihood: Likelihood, point: Point) -> Point:
