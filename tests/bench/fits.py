@@ -14,15 +14,13 @@ import numpy as np
 from pyref.spec.text import to_toml
 from tests import fit_cases as cases
 
-FIRST_SEED = 7000
+FIRST_SEED = 9000  # none of which the fit was developed on
 
 
 def summary(name, fits, successes, remark):
-    ratios = np.array(
-        [[each.facts["free_run_ratio"][key] for key in ("value", "deviation")] for each in fits], float
-    )
+    ratios = np.array([list(each.facts["free_run_ratio"].values()) for each in fits], float)
     low, high = np.sort(ratios.sum(axis=1))[[0, -1]]
-    remark = f"ratio plus deviation {low:.2f} to {high:.2f}, ratio under 0.8 in {sum(ratios[:, 0] < 0.8)}; {remark}"
+    remark = f"ratio under 0.8 in {sum(ratios[:, 0] < 0.8)}, with deviation {low:.2f} to {high:.2f}; {remark}"
     methods = Counter(each.facts["method"] for each in fits)
     print(
         f"{name:<17}{successes:2} of {len(fits)} succeed; free run in {methods['free-run']}; {remark}",

@@ -187,3 +187,14 @@ def test_the_method_can_be_forced(tmp_path):
         == facts["methods"]["free-run"]["K"]
         != facts["methods"]["likelihood"]["K"]
     )
+
+
+def test_a_model_without_parameters_gets_its_noise(tmp_path):
+    found = cases.fit(tmp_path, lag("8*ddt(x) = 2*u - x") | {"parameters": {}}, [lag_log(11)])
+    assert found.facts["noise"] == pytest.approx({"x": 0.02, "y": 0.05}, rel=0.25)
+
+
+def test_a_loop_that_nothing_excites_determines_nothing(tmp_path):
+    log = cases.simulated("unstable_at_rest", 1)
+    found = cases.fit(tmp_path, cases.misguessed(cases.spec_of("unstable_at_rest", log), 1), [log.signals])
+    assert set(log.truth) <= set(found.facts["undetermined"])
