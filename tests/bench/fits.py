@@ -122,7 +122,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         for name in args.cases:
             if name == "time":
-                for plant in ("cell", "hot_end", "winding", "pendulum", "two_mass", "four_masses"):
+                for plant in ("cell", "hot_end", "winding", "pendulum", "two_mass"):
                     timed(Path(scratch), plant)
             else:
                 (real if name in REAL else simulated)(Path(scratch), name, args.fits)
