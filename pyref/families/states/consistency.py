@@ -49,7 +49,10 @@ class Consistency(Liveliness, FilterStage[Nothing, State]):
         """OUTLIER, STALLED for a frozen sensor, or OK."""
         state, limit, seen = self.state, self.correction.OUTLIER_SCORE, self.core.flush(reading)
         is_outlier = abs(score) > limit
-        state.moves[r] = self.next_moves(state.moves[r], seen != state.last_seen[r])
+        has_moved = bool(seen != state.last_seen[r])
+        # One that moves on by itself is coarse. Leaving out all its repeats would bias the estimate.
+        before = 0 if has_moved and state.moves[r] == self.STILL else state.moves[r]
+        state.moves[r] = self.next_moves(before, has_moved)
         state.last_seen[r] = seen
         if state.moves[r] != self.FROZEN:
             state.outliers[r] = min(state.outliers[r] + 1, self.RESTART_RUN) if is_outlier else 0

@@ -113,6 +113,13 @@ def test_a_frozen_sensor_is_not_followed_and_is_found_when_the_plant_moves(rng):
     assert not Status.STALLED & module.update([1, 1.001])
 
 
+def test_a_sensor_that_has_moved_on_from_a_repeat_teaches_by_its_next_ones(rng):
+    module = lag(noise=0.05)
+    fed(module, rng, 40)
+    module.run([[1, 1], [1, 1], [1, 1.01], *[[1, 1.02]] * 8])
+    assert module.theta()[0] == pytest.approx(1.02, abs=0.002)
+
+
 def test_a_coarse_sensor_may_rest(rng):
     result = lag(start=0.99).run({"u": np.ones(40), "y": np.ones(40)}, quantities=True)
     assert result.quantities["x"].trusted[-1] and result.quantities["x"].deviation[-1] < 0.003
