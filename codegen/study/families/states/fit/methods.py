@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from codegen.study.families.states.fit import search
-from codegen.study.families.states.fit.descent import descend
+from codegen.study.families.states.fit.descent import descend, polish
 from codegen.study.families.states.fit.likelihood import OUTLIER, Likelihood, Point
 from codegen.study.families.states.fit.uncertainty import covariance_of, with_rivals
 from pyref.precision import Array
@@ -19,9 +19,7 @@ from pyref.precision import Array
 LIKELIHOOD, FREE_RUN = "likelihood", "free-run"
 STEPS = search.STARTS + 2  # of progress
 _GROUPS, _RUNS_IN_GROUP = 10, 3
-# Where the model is right, the ratio plus its deviation is about 1. On real logs that need the free run,
-# it is under 0.87.
-_CLEAR_GAIN = 0.93
+_CLEAR_GAIN = 0.93  # for the ratio plus its deviation, which is about 1 where the model is right
 
 
 @dataclass(frozen=True)
@@ -46,20 +44,21 @@ def choose(
     likelihood: Likelihood, optima: list[Point], method: str | None, progress: Callable[[], object]
 ) -> Choice:
     """`optima` are of the likelihood, with the best first."""
-    best, free = optima[0], ~likelihood.unknowns.exact
-    simulated = search.by_free_run(likelihood, best)
+    best, free = optima[0], ~likelihood.unknowns.exact & ~likelihood.unknowns.delays
+    simulated = search.by_free_run(likelihood, optima)
     refitted = search.with_noise(likelihood, simulated)
     progress()
     # A free run sees past the small optima that a kink in the model leaves in the likelihood.
-    onward = descend(likelihood, refitted, free & ~likelihood.unknowns.delays, [best])
-    best = min(best, onward, key=lambda point: point.cost)
+    if (onward := descend(likelihood, refitted, free, [best])).cost < best.cost:
+        best = polish(likelihood, onward, free)
     covariance = covariance_of(likelihood, best)
     rivalry = with_rivals(likelihood, best, covariance, optima) - covariance
     candidates = {LIKELIHOOD: Candidate(best, covariance + rivalry)}
     ratio = deviation = math.nan
     if max(simulated.cost, refitted.cost) < math.inf:
         candidates[FREE_RUN] = Candidate(refitted, covariance_of(likelihood, simulated) + rivalry)
-        ratio, deviation = _error_ratio(likelihood, refitted, best)
+        # Not against an optimum that the free run led to, as that may be only a step away from it.
+        ratio, deviation = _error_ratio(likelihood, refitted, optima[0])
     progress()
     winner = FREE_RUN if ratio + deviation < _CLEAR_GAIN else LIKELIHOOD
     return Choice(method or winner, candidates, ratio, deviation)
