@@ -104,6 +104,14 @@ int32_t estigen_call(estigen_state *self, int32_t op, const estigen_real row[EST
         return ESTIGEN_SET_STATE(self, (index < ESTIGEN_N) ? (int)index : ESTIGEN_N, row[1], row[2]);
     }
 #endif
+#ifdef ESTIGEN_WORK
+    case ESTIGEN_OP_PUSH:
+        return (int32_t)ESTIGEN_PUSH(self, row);
+    case ESTIGEN_OP_PUSH_HELD:
+        return (int32_t)ESTIGEN_PUSH_HELD(self, row);
+    case ESTIGEN_OP_WORK:
+        return (int32_t)ESTIGEN_WORK(self);
+#endif
     default:
         return -1;
     }

@@ -27,7 +27,10 @@ enum {
     ESTIGEN_OP_SELFTEST = 9,
     ESTIGEN_OP_READ = 10,
     ESTIGEN_OP_FORECAST = 11,
-    ESTIGEN_OP_SET_STATE = 12
+    ESTIGEN_OP_SET_STATE = 12,
+    ESTIGEN_OP_PUSH = 13,
+    ESTIGEN_OP_PUSH_HELD = 14,
+    ESTIGEN_OP_WORK = 15
 };
 
 /* Returns the call's status, or -1 for a call that this module lacks. Fills all of `values`. */

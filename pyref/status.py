@@ -14,6 +14,7 @@ class Status(IntFlag):
     WARMING_UP = 16
     RESTARTED = 32
     STALLED = 64
+    OVERRUN = 128
 
 
 MEANINGS = {
@@ -25,4 +26,5 @@ MEANINGS = {
     "WARMING_UP": "too few samples yet to tell an outlier",
     "RESTARTED": "the numbers ran away, so the estimator began again",
     "STALLED": "learning has stopped: a sensor is frozen, or gaps, holds and outliers leave nothing",
+    "OVERRUN": "work came too late, so push dropped what it had to hand over",
 }

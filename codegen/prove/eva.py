@@ -28,7 +28,8 @@ _SETTINGS = (
     # Otherwise a function that has no body here would be taken to do no harm.
     *("-kernel-warn-key", "annot:missing-spec=abort"),
     # Frama-C has none of gcc's built-in functions. NaN and infinity are ordinary values to the module.
-    *("-cpp-extra-args=-U__GNUC__", "-warn-special-float", "none"),
+    # It would take a volatile member for hardware, which can hold anything. Only the module writes these.
+    *("-cpp-extra-args=-U__GNUC__ -U__GCC_ATOMIC_INT_LOCK_FREE -Dvolatile=", "-warn-special-float", "none"),
     *("-eva", "-eva-no-show-progress", "-eva-no-print", "-eva-msg-key=-initial-state"),
     *("-eva-domains", "symbolic-locations"),
     # So that x - (x >> 1) is not taken for the difference of two unrelated numbers.

@@ -34,6 +34,7 @@ class Stored:
     size: int | None = None  # and, unless a guard is off, one larger than the precision's power_of_two(size)
     least_diagonal: float | None = None  # and a packed triangle with less on its diagonal
     clamped: bool = False  # an image outlives a key that sets this counter's top, so restore takes any count
+    shared: bool = False  # an interrupt and a task both use it
     rank: int = 0  # a lower one comes first in the struct; otherwise fields follow their stages' order
 
 

@@ -46,6 +46,20 @@ class Estimator(ABC):
         """Advance the delay lines, and learn nothing."""
         return Status(int(self._call(Op.HOLD, self._sample(u, y)).status[0]))
 
+    def push(self, sample: Inputs) -> Status:
+        """With `code.split`: the part of `update` that belongs in an interrupt."""
+        self._require(Op.PUSH)
+        return Status(int(self._call(Op.PUSH, self._sample(sample, None)).status[0]))
+
+    def push_held(self, sample: Inputs) -> Status:
+        """The same part of `hold`."""
+        self._require(Op.PUSH_HELD)
+        return Status(int(self._call(Op.PUSH_HELD, self._sample(sample, None)).status[0]))
+
+    def work(self) -> Status:
+        """The rest of both, for all that was pushed since the last call."""
+        return Status(int(self._call(Op.WORK).status[0]))
+
     def predict(self, u: ArrayLike | None = None) -> Real:
         """The y that the next update will compare with."""
         if not self.spec.pipeline.sample.predicts:

@@ -25,6 +25,9 @@ class State:
     last_value: Annotated[Vector, Stored("of each signal that is named outside the equations", saved=False)]
     last_value_age: Annotated[list[int], Stored("samples since it came", saved=False)]
     last_value_life: Annotated[list[int], Stored("the age at which it expires", saved=False)]
+    pushed_value: Annotated[Vector, Stored("the same, as push follows it; work copies it", saved=False)]
+    pushed_value_age: Annotated[list[int], Stored("samples since it came", saved=False)]
+    pushed_value_life: Annotated[list[int], Stored("the age at which it expires", saved=False)]
 
 
 class LastValues(Stage[Nothing, State]):
@@ -38,10 +41,31 @@ class LastValues(Stage[Nothing, State]):
     @cached_property
     def kept(self) -> dict[int, Signal]:
         """By their places in a sample."""
-        spec = self.spec
-        sources = [*(output.value for output in spec.outputs), *spec.alarms.values(), spec.learn_when]
-        named = values_named(sources, spec.definitions.terms)
+        named = self._read_names | set(values_named([self.spec.learn_when], self.spec.definitions.terms))
         return {i: signal for i, signal in enumerate(self.model.signal_entries) if signal.name in named}
+
+    @property
+    def _read_names(self) -> set[str]:
+        spec = self.spec
+        sources = [*(output.value for output in spec.outputs), *spec.alarms.values()]
+        return set(values_named(sources, spec.definitions.terms))
+
+    @cached_property
+    def is_copied(self) -> bool:
+        """Whether an interrupt follows the values, and `read` needs a copy of its own."""
+        return self.pipeline.is_split and not self._read_names.isdisjoint(self.names)
+
+    @property
+    def followed(self) -> tuple[Vector, list[int], list[int]]:
+        """The values that each sample renews, with their ages and their lives."""
+        state = self.state
+        if self.is_copied:
+            return state.pushed_value, state.pushed_value_age, state.pushed_value_life
+        return state.last_value, state.last_value_age, state.last_value_life
+
+    @property
+    def oldest(self) -> int:
+        return int(self.SHORTEST_LIFE + 2 * self.LONGEST_WAIT)
 
     @cached_property
     def names(self) -> list[str]:
@@ -84,10 +108,13 @@ class LastValues(Stage[Nothing, State]):
         return folded
 
     def fields(self) -> list[Field]:
-        count, oldest = len(self.kept), self.SHORTEST_LIFE + 2 * self.LONGEST_WAIT
-        return self.declared(
-            last_value=count, last_value_age=(count, oldest), last_value_life=(count, oldest)
-        )
+        sizes: dict[str, int | tuple[int, int]] = {}
+        for name, count in (
+            ("last_value", len(self.kept)),
+            ("pushed_value", len(self.kept) * self.is_copied),
+        ):
+            sizes |= {name: count, f"{name}_age": (count, self.oldest), f"{name}_life": (count, self.oldest)}
+        return self.declared(**sizes)
 
     def places_in(self, formula: Node) -> list[int]:
         """Of the last values that it uses."""
@@ -97,7 +124,10 @@ class LastValues(Stage[Nothing, State]):
     def current(self) -> dict[str, Real]:
         """Those that have not expired."""
         state = self.state
-        rows = zip(self.names, state.last_value, state.last_value_age, state.last_value_life, strict=True)
+        return self._unexpired(state.last_value, state.last_value_age, state.last_value_life)
+
+    def _unexpired(self, values: Vector, ages: list[int], lives: list[int]) -> dict[str, Real]:
+        rows = zip(self.names, values, ages, lives, strict=True)
         return {name: value for name, value, age, life in rows if age < life}
 
     def admit(self, readings: Vector, learning: bool) -> bool:
@@ -106,7 +136,7 @@ class LastValues(Stage[Nothing, State]):
             self._follow(place, signal, readings[i])
         if not learning or self.learn_when is None:
             return learning
-        values = self.current()
+        values = self._unexpired(*self.followed)
         found = names(self.learn_when) <= values.keys() and evaluate(
             [self.learn_when], values, self.spec.format
         )
@@ -118,15 +148,13 @@ class LastValues(Stage[Nothing, State]):
             self._follow(place, signal, math.nan if signal.name in unread else planned[i])
 
     def _follow(self, place: int, signal: Signal, reading: Real) -> None:
-        state, (low, high) = self.state, self.rounded(self.ends(signal))
+        (values, ages, lives), (low, high) = self.followed, self.rounded(self.ends(signal))
         if self.core.usable(reading) and (signal.held or low < reading < high):
-            state.last_value[place] = at_most(at_least(self.core.flush(reading), low), high)
-            wait = min(state.last_value_age[place], self.LONGEST_WAIT)
-            state.last_value_age[place], state.last_value_life[place] = 0, self.SHORTEST_LIFE + 2 * wait
+            values[place] = at_most(at_least(self.core.flush(reading), low), high)
+            ages[place], lives[place] = 0, self.SHORTEST_LIFE + 2 * min(ages[place], self.LONGEST_WAIT)
         else:
-            oldest = self.SHORTEST_LIFE + 2 * self.LONGEST_WAIT
-            state.last_value_age[place] = min(state.last_value_age[place] + 1, oldest)
+            ages[place] = min(ages[place] + 1, self.oldest)
 
     def restored(self) -> None:
-        count = len(self.kept)
-        self.state.last_value_age, self.state.last_value_life = [0] * count, [0] * count
+        for field in (field for field in self.fields() if field.integer):
+            self.store(field, [0] * field.count)

@@ -48,6 +48,10 @@ class Oracle(Estimator):
         match op:
             case Op.UPDATE | Op.HOLD:
                 return pipeline.process(row, learning=op == Op.UPDATE)
+            case Op.PUSH | Op.PUSH_HELD:
+                return pipeline.push(row, learning=op == Op.PUSH)
+            case Op.WORK:
+                return pipeline.work()
             case Op.VARIANCE:
                 values[:n] = [pipeline.variance_of(index) for index in range(n)]
             case Op.READ:

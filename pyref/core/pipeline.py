@@ -142,6 +142,14 @@ class Pipeline(Assembly):
         """False, with nothing changed, for an index, a value or a deviation that cannot be."""
         raise NotImplementedError
 
+    def push(self, row: Vector, learning: bool) -> Status:
+        """The first half of `process`, in a pipeline that `is_split`."""
+        raise NotImplementedError
+
+    def work(self) -> Status:
+        """The second half, for all that was pushed."""
+        raise NotImplementedError
+
     def to_scipy(self, theta: ArrayLike, sample_time: float | None) -> Any:
         raise EstigenError(f"the model is of the kind {self.spec.model.kind}, which has no transfer function")
 

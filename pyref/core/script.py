@@ -27,6 +27,9 @@ class Op(IntEnum):
     READ = 10  # values: for each quantity its value, its deviation, and 1 if it is trusted; then the alarms
     FORECAST = 11  # row: the sample, then the number of samples. Values: as for READ
     SET_STATE = 12  # row: the index, the value and the deviation. Status: 1 if accepted
+    PUSH = 13  # row: the sample
+    PUSH_HELD = 14  # row: the sample
+    WORK = 15
 
 
 LONGEST_FORECAST = 10_000_000  # samples, which a row must hold exactly
@@ -46,6 +49,7 @@ def operations(spec: Spec) -> frozenset[Op]:
         Op.READ: not spec.quantities,
         Op.FORECAST: not spec.pipeline.has_states,
         Op.SET_STATE: not spec.pipeline.has_states,
+        **dict.fromkeys((Op.PUSH, Op.PUSH_HELD, Op.WORK), not spec.pipeline.is_split),
     }
     return frozenset(op for op in Op if not absent.get(op))
 

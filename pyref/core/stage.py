@@ -140,6 +140,11 @@ class Assembly(ABC):
     stages: list[Stage[Any, Any]]
     has_variance = False
 
+    @property
+    def is_split(self) -> bool:
+        """It has `push` for an interrupt, and `work` for a task."""
+        return bool(self.spec.code.get("split"))
+
     def every(self, wanted: type[StageT]) -> list[StageT]:
         return [stage for stage in self.stages if isinstance(stage, wanted)]
 

@@ -16,6 +16,9 @@ def signatures(spec: Spec, family: FamilyMacros) -> dict[str, str]:
         "init": f"void {name}_init({mutable})",
         "update": f"{name}_status_t {name}_update({mutable}{update})",
         "hold": f"{name}_status_t {name}_hold({mutable}{hold})",
+        "push": f"{name}_status_t {name}_push({mutable}{update})",
+        "push_held": f"{name}_status_t {name}_push_held({mutable}{hold})",
+        "work": f"{name}_status_t {name}_work({mutable})",
         "predict": f"void {name}_predict({fixed}{inputs}, {real} y[{upper}_OUTPUTS])"
         if several
         else f"{family.signal_type()} {name}_predict({reading}{inputs})",

@@ -2,20 +2,31 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from codegen.emit.options import UnsuitableTargetError
-from codegen.prove.footprint.probe import FLASH, STATIC, Probe, Work, ordinary_samples
+from codegen.prove.footprint.probe import (
+    FLASH,
+    STATIC,
+    Probe,
+    Work,
+    awkward_samples,
+    counted_samples,
+    ordinary_samples,
+)
 from codegen.prove.targets.cores.machine import Cost, Machine, start
 from pyref.core import selftest
-from pyref.core.script import Op, operations
+from pyref.core.layout import state_dtype
+from pyref.core.script import Op, Script, operations
 from pyref.core.spec import Spec
 
 FURTHER = 2**31 - 1  # the op that makes estigen_probe.c run the further call
 _FORECAST_SAMPLES = 10
 _MOST_COUNTED = 50_000_000  # instructions, which take about half a minute to count
 _FEW = slice(None, None, 8)  # of the states, for a call whose cost hardly depends on them
+_HALVES = ("push", "work")
 _ESTIMATE, _IMAGE = "estigen_estimate estigen_result", "unsigned char estigen_image[ESTIGEN_IMAGE_BYTES]"
 
 
@@ -35,6 +46,7 @@ class Call:
     offered: Callable[[Spec], bool] = lambda spec: True
     buffer: str = ""  # its declaration
     remark: str = ""
+    rare: Callable[[Probe, Machine], Iterator[Cost]] = lambda probe, machine: iter(())  # not in the mean
 
     def machine(self, probe: Probe) -> Machine:
         preamble = f"#define ESTIGEN_FURTHER_CALL(self, row) {self.expression}\n"
@@ -48,7 +60,7 @@ class Call:
         costs = list(self.trials(probe, machine))
         firmware, stack = machine.firmware, machine.stack_bytes()
         return CallCost(
-            **vars(Work.of(costs, costs)),
+            **vars(Work.of(costs, [*costs, *self.rare(probe, machine)])),
             further_flash_bytes=firmware.size(*FLASH) - probe.firmware.size(*FLASH),
             stack_bytes=stack,
             ram_bytes=len(firmware.symbols["estigen_module"]) + firmware.size(*STATIC) + stack,
@@ -101,11 +113,60 @@ def _self_test(probe: Probe, machine: Machine) -> Iterator[Cost]:
     yield _from_state(machine, b"")
 
 
+class _Halves:
+    """Push and work, each on firmware that has it alone, so that each has its own flash and stack."""
+
+    def __init__(self, measured: str, probe: Probe, machine: Machine) -> None:
+        self._machines = {
+            name: machine if name == measured else CALLS[name].machine(probe) for name in _HALVES
+        }
+        self._measured, self._size = measured, state_dtype(probe.spec).itemsize
+
+    def costs(self, script: Script, work_every: int, first_counted: int = 0) -> Iterator[Cost]:
+        pusher, worker = self._machines.values()
+        pusher.load_call(Op.INIT, b"")
+        pusher.step()
+        for number, row in enumerate(script.rows[script.ops == Op.UPDATE]):
+            yield from self._call("push", row.tobytes(), number >= first_counted)
+            if (number + 1) % work_every == 0:
+                worker.write("estigen_module", pusher.read("estigen_module", self._size))
+                yield from self._call("work", b"", number >= first_counted)
+                pusher.write("estigen_module", worker.read("estigen_module", self._size))
+
+    def _call(self, name: str, row: bytes, counts: bool) -> Iterator[Cost]:
+        machine = self._machines[name]
+        machine.load_call(FURTHER, row)
+        if counts and name == self._measured:
+            yield machine.measured_step()
+        else:
+            machine.step()
+
+
+def _usual_halves(name: str, probe: Probe, machine: Machine) -> Iterator[Cost]:
+    script = ordinary_samples(probe.spec)
+    return _Halves(name, probe, machine).costs(script, 1, len(script) - counted_samples(probe.spec))
+
+
+def _rare_halves(name: str, probe: Probe, machine: Machine) -> Iterator[Cost]:
+    halves = _Halves(name, probe, machine)
+    for script in awkward_samples(probe.spec):
+        yield from halves.costs(script, probe.spec.pipeline.stride)
+
+
+def _half(name: str, expression: str, remark: str = "") -> Call:
+    usual, rare = partial(_usual_halves, name), partial(_rare_halves, name)
+    return Call(expression, usual, _with(Op.WORK), remark=remark, rare=rare)
+
+
 def _with(op: Op) -> Callable[[Spec], bool]:
     return lambda spec: op in operations(spec)
 
 
 CALLS = {
+    "push": _half("push", "ESTIGEN_PUSH(self, row)"),
+    "work": _half(
+        "work", "ESTIGEN_WORK(self)", "the mean is of a call after each push, the most after a stride"
+    ),
     "read": Call("ESTIGEN_READ(self, &estigen_result)", _reads, _with(Op.READ), _ESTIMATE),
     "forecast": Call(
         f"ESTIGEN_FORECAST(self, row, {_FORECAST_SAMPLES}, &estigen_result)",

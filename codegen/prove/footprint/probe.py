@@ -50,7 +50,7 @@ class Work:
         )
 
 
-def _counted(spec: Spec) -> int:
+def counted_samples(spec: Spec) -> int:
     """A whole number of the solver's strides, so that the mean is fair."""
     return math.ceil(_ORDINARY / spec.pipeline.stride) * spec.pipeline.stride
 
@@ -58,7 +58,13 @@ def _counted(spec: Spec) -> int:
 def ordinary_samples(spec: Spec) -> Script:
     """A noisy plant. All but the last samples only take the estimator past its start-up."""
     settling = 100 + 2 * spec.n + spec.pipeline.lead_in + spec.pipeline.samples_to_warm_up
-    return plant(spec, np.random.default_rng(0), settling + spec.model.input_delay + _counted(spec))
+    return plant(spec, np.random.default_rng(0), settling + spec.model.input_delay + counted_samples(spec))
+
+
+def awkward_samples(spec: Spec) -> list[Script]:
+    """Those of verify's scenarios that are about the samples, and not about the calls."""
+    found = scenarios(spec, _AWKWARD_EFFORT, papers=False)
+    return [script for name, script in found if name != "calls" and Op.WORK not in script.ops]
 
 
 class Probe:
@@ -92,7 +98,7 @@ class Probe:
         return costs
 
     def ordinary(self) -> list[Cost]:
-        script, counted = ordinary_samples(self.spec), _counted(self.spec)
+        script, counted = ordinary_samples(self.spec), counted_samples(self.spec)
         self.init()
         [settled] = self.updates(script[:-counted], len(script) - counted)
         self.update_instructions = settled.instructions
@@ -103,15 +109,14 @@ class Probe:
     def awkward(self) -> list[Cost]:
         """The updates of verify's scenarios: start-up, spikes, bad samples, an idle plant and a runaway."""
         costs = []
-        for name, script in scenarios(self.spec, _AWKWARD_EFFORT, papers=False):
-            if name != "calls":
-                self.init()
-                done = 0
-                for other in np.flatnonzero(script.ops != Op.UPDATE).tolist():
-                    costs += self.updates(script[done:other], self._stride)
-                    done = other + 1
-                    self._adopt_state_after(script[:done])
-                costs += self.updates(script[done:], self._stride)
+        for script in awkward_samples(self.spec):
+            self.init()
+            done = 0
+            for other in np.flatnonzero(script.ops != Op.UPDATE).tolist():
+                costs += self.updates(script[done:other], self._stride)
+                done = other + 1
+                self._adopt_state_after(script[:done])
+            costs += self.updates(script[done:], self._stride)
         return costs
 
     def _adopt_state_after(self, script: Script) -> None:

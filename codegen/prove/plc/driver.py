@@ -16,7 +16,9 @@ from pyref.core.spec import Spec
 from pyref.precision import Array
 from pyref.status import Status
 
-_NO_PINS = frozenset({Op.VARIANCE, Op.SET_THETA, Op.RESET_COVARIANCE, Op.ROUND_TRIP})
+_NO_PINS = frozenset(
+    {Op.VARIANCE, Op.SET_THETA, Op.RESET_COVARIANCE, Op.ROUND_TRIP, Op.PUSH, Op.PUSH_HELD, Op.WORK}
+)
 _SAMPLES_PER_CALL = 7  # so that a forecast takes several calls, and the last is short
 _FAULT = -1  # in the place of a status, so that the comparison fails at this step
 

@@ -35,8 +35,8 @@ class SimulatedFmu(Estimator):
 
     def __init__(self, spec: Spec, content: bytes) -> None:
         super().__init__(spec)
-        # An FMU has no saved image. The handovers test its own form of state instead.
-        self._operations -= {Op.ROUND_TRIP}
+        # An FMU has no saved image. The handovers test its own form of state instead. A step is an update.
+        self._operations -= {Op.ROUND_TRIP, Op.PUSH, Op.PUSH_HELD, Op.WORK}
         self._references = Interface(spec).references
         self._calls = 0
         self._fmpy = require("fmpy", "fmu", "running an FMU")

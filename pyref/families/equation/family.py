@@ -18,6 +18,7 @@ from pyref.families.equation.float_front import FloatFront
 from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.learning import Learning
+from pyref.families.equation.mailbox import Mailbox
 from pyref.families.equation.migration import EquationMigration
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.noise_floor import NoiseFloor
@@ -27,6 +28,7 @@ from pyref.families.equation.prior import Prior
 from pyref.families.equation.progress import Progress
 from pyref.families.equation.protection import Protection
 from pyref.families.equation.retuning import Retuning
+from pyref.families.equation.rings import Rings
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.scenarios import equation_scenarios, excited
 from pyref.families.equation.solver import Solver
@@ -45,6 +47,7 @@ _STAGES = (
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
     *(Retuning, EquationMigration),  # before any stage that works something out from a restored triangle
     *(Tail, Prior, Progress, Learning, Trust, Misfit, LastValues, Quantities, Alarms),
+    *(Rings, Mailbox),
 )
 _SUMMARIES = {
     "rls": "an equation's parameters, by least squares",

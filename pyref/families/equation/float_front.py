@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from pyref.core.arithmetic import at_most, dot
+from pyref.core.arithmetic import at_most
 from pyref.core.declarations import Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.frozen import Frozen
@@ -102,16 +102,15 @@ class FloatFront(EquationStage[Nothing, State], Front):
         else:
             took = self.terms.take(equation, terms)
             row = self.terms.row(equation) if took else []
-        self._take_residual(equation, row)
+        if not self.pipeline.is_split:  # theta then belongs to work
+            self._take_residual(equation, row)
         if learning and status != Status.LOW_EXCITATION:  # no update is due from a hold or a standstill
             self.state.waited[e] = min(self.state.waited[e] + 1, self.LONGEST_WAITING)
         return status, took
 
     def _take_residual(self, equation: Equation, row: Vector) -> None:
-        residual, estimate = self.core.ZERO, self.estimate.state
-        if row and not any(self.gate.state.lost_run[group] for group in equation.groups):
-            residual = self.core.flush(self.saturated(row[-1] - dot(estimate.theta, row)))
-        estimate.residual[equation.index] = residual
+        is_bad = any(self.gate.state.lost_run[group] for group in equation.groups)
+        self.estimate.state.residual[equation.index] = self.residual_of([] if is_bad else row)
 
     def _filtered(self) -> Vector:
         return [term for equation in self.terms.equations for term in self.terms.row(equation)]

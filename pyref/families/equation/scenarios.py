@@ -24,6 +24,8 @@ def equation_scenarios(spec: EquationSpec, effort: float) -> Iterator[tuple[str,
     scenes = _Scenes(spec, effort)
     for make in (scenes.plant, scenes.faults, scenes.idle, scenes.edges, scenes.extremes, scenes.calls):
         yield make.__name__, make()
+    for make in (scenes.late_work, scenes.overruns) if spec.pipeline.is_split else ():
+        yield make.__name__, make()
 
 
 class _Scenes:
@@ -110,3 +112,27 @@ class _Scenes:
         )
         script += Script.of(spec, Op.RESET_COVARIANCE) + learning[-self._span(2) :]
         return script + Script.of(spec, Op.ROUND_TRIP)
+
+    def late_work(self) -> Script:
+        """Work comes at any time within two strides, among spikes, gaps and holds."""
+        script = self._copy(self._warm) + self.faults()
+        script.ops[-self._span(4) :][: 3 * self._model.stride] = Op.HOLD
+        return self._pushed(script, 2 * self._model.stride)
+
+    def overruns(self) -> Script:
+        """It comes too late once the estimate is trusted, and after a change. Then it recovers."""
+        script, stride = self._copy(self._warm + self._span(12) + self._span(20)), self._model.stride
+        late, mended = self._warm, self._warm + max(self._span(12), 4 * stride)
+        script.rows[(late + mended) // 2 :, 0] *= 3
+        missed = self._pushed(script[late : late + 4 * stride], len(script), soonest=len(script))
+        overrun = missed + self._pushed(script[late + 4 * stride : mended], 6 * stride)
+        ending = self._pushed(self._copy(3 * stride), len(script), soonest=len(script))
+        ending += Script.of(self._spec, Op.ROUND_TRIP) + Script.of(self._spec, Op.WORK)
+        return self._pushed(script[:late], stride) + overrun + self._pushed(script[mended:], stride) + ending
+
+    def _pushed(self, script: Script, latest: int, soonest: int = 1) -> Script:
+        """The samples, with work after a random number of them each time."""
+        ops = np.where(script.ops == Op.HOLD, Op.PUSH_HELD, Op.PUSH).astype(np.int32)
+        places = np.cumsum(self._rng.integers(soonest, latest + 1, len(script)))
+        places = places[places <= len(script)]
+        return Script(np.insert(ops, places, Op.WORK), np.insert(script.rows, places, 0, axis=0))

@@ -113,3 +113,11 @@ class Front(ABC):
 
     @abstractmethod
     def restart_filter(self) -> None: ...
+
+    def carried(self, kind: type[Record], members: list[Member]) -> list[Member]:
+        """What crosses the ring. A front that leaves some of its sums to `work` has members of its own."""
+        return members
+
+    def opened(self, kind: type[Record], carried: dict[str, Vector]) -> Record:
+        """The record, in `work`."""
+        return kind(**{each.name: carried.get(each.name, []) for each in fields(kind)})

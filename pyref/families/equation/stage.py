@@ -1,6 +1,6 @@
 """What the stages of an equation model share."""
 
-from pyref.core.arithmetic import Arithmetic, clip
+from pyref.core.arithmetic import Arithmetic, clip, dot
 from pyref.core.declarations import Stored, derived
 from pyref.core.estimate import Estimate
 from pyref.core.stage import Needs, SettingsT, Stage, StateT
@@ -43,3 +43,8 @@ class EquationStage(Stage[SettingsT, StateT]):
     def row_in(self, rows: list[Real], equation: int) -> list[Real]:
         """Of a record, which holds them one after the other."""
         return rows[equation * (self.n + 1) : (equation + 1) * (self.n + 1)]
+
+    def residual_of(self, row: list[Real]) -> Real:
+        """0 without a row."""
+        theta = self.estimate.state.theta
+        return self.core.flush(self.saturated(row[-1] - dot(theta, row))) if row else self.core.ZERO

@@ -10,6 +10,8 @@ from pyref.expressions.quantity import Coordinates
 from pyref.expressions.tree import stored_text, tables_in
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.learning import Learning
+from pyref.families.equation.mailbox import Mailbox
+from pyref.families.equation.rings import Rings
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.seam import Front, Instant, Member, Record, Rows, Survey
 from pyref.families.equation.sources import Sources
@@ -30,6 +32,7 @@ class EquationPipeline(Pipeline):
     def __init__(self, *composition: Any) -> None:
         super().__init__(*composition)
         self.gate, self.sources, self.terms = self.maybe(Gate), self.maybe(Sources), self.maybe(Terms)
+        self.rings, self.mailbox = self.maybe(Rings), self.maybe(Mailbox)
         self.front = self.every(Front)[0]
         self.learning, self.rpem = self.every(Learning)[0], self.maybe(Rpem)
         self.parameters, self.solver, self.noise = (
@@ -91,11 +94,22 @@ class EquationPipeline(Pipeline):
         return accepted
 
     def process(self, row: Vector, learning: bool) -> Status:
+        return self.push(row, learning) | self.work()
+
+    def push(self, row: Vector, learning: bool) -> Status:
         if self.last_values:
             learning = self.last_values.admit(row, learning)
-        return (
-            self.front.intake(row[: self.model.inputs], learning, self.take) | self.progress.standing_status()
+        if self.mailbox:
+            self.mailbox.post()
+        return self.front.intake(
+            row[: self.model.inputs], learning, self.rings.send if self.rings else self.take
         )
+
+    def work(self) -> Status:
+        status = self.rings.deliver(self.take) if self.rings else Status.OK
+        if self.mailbox:
+            self.mailbox.collect()
+        return status | self.progress.standing_status()
 
     def take(self, record: Record) -> Status:
         """All that the back does."""
@@ -117,6 +131,12 @@ class EquationPipeline(Pipeline):
 
     def _learn(self, record: Rows) -> Status:
         self.progress.count_waits(record.waited)
+        for e, scale in enumerate(record.scale if self.is_split else ()):
+            row = self.learning.row_in(record.row, e) if scale > 0 else []
+            self.parameters.state.residual[e] = self.learning.residual_of(row)
         status = self.learning.learn(record) if any(record.scale) else Status.OK
+        waits = zip(record.scale, self.progress.state.starved, strict=True)
+        if self.rings and any(scale > 0 and not starved for scale, starved in waits):
+            self.rings.count_update()
         self.progress.take_stock()
         return status

@@ -11,7 +11,7 @@ from pyref.precision import Precision
 from pyref.spec.entries import PARAMETER_KEYS, SIGNAL_KEYS
 from pyref.spec.equations import is_equation
 from pyref.spec.key import Key
-from pyref.spec.sections import Tables
+from pyref.spec.sections import UNROLL, Tables
 
 _INSTEAD = {
     "forgetting": "estimator.memory, in seconds",
@@ -34,9 +34,15 @@ class Equations(Notation):
     }
     needs = 'model.equation, such as equation = "v = R*i + L*ddt(i)"'
     hints: ClassVar = {key: f"An equation takes {instead}." for key, instead in _INSTEAD.items()}
+    code_keys = (UNROLL, Key("split", "flag", False, "add push for an interrupt, and work for a task"))
 
     def claims(self, tables: Mapping[str, Any]) -> bool:
         return is_equation(tables)
+
+    def refusal_elsewhere(self, section: str, name: str, precision: Precision) -> str | None:
+        if (section, name) == ("code", "split"):
+            return "code.split needs model.equation, with no [states]. Other models learn at every sample"
+        return None
 
     def model_keys(self) -> tuple[Key, ...]:
         return Key(
