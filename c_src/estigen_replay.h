@@ -8,11 +8,6 @@
 extern "C" {
 #endif
 
-/* Brings the state's theta up to date, in a module whose update does not. */
-#ifndef ESTIGEN_REFRESH
-#define ESTIGEN_REFRESH(self) ((void)(self))
-#endif
-
 /* The numbers of pyref.core.script.Op, which says what each call reads and returns. */
 enum {
     ESTIGEN_OP_UPDATE = 0,

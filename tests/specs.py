@@ -11,7 +11,9 @@ ARMAX = {"kind": "armax", "na": 1, "nb": 1, "nc": 2}
 GENERAL = {"kind": "general", "na": 1, "nb": [2, 1], "nk": [0, 2], "nc": 2, "nd": 1, "nf": 2, "offset": True}
 
 
-def make(model, kind, precision="float32", guards=None, unroll=None, name="estimator", **estimator):
+def make(
+    model, kind, precision="float32", guards=None, unroll=None, name="estimator", code=None, **estimator
+):
     """A checked spec. The model is a table, or the n of a regression."""
     return pyref.load_spec(
         {
@@ -20,7 +22,7 @@ def make(model, kind, precision="float32", guards=None, unroll=None, name="estim
             "model": {"n": model} if isinstance(model, int) else model,
             "estimator": {"kind": kind, **estimator},
             "guards": guards or {},
-            "code": {} if unroll is None else {"unroll": unroll},
+            "code": ({} if unroll is None else {"unroll": unroll}) | (code or {}),
         }
     )
 
@@ -40,6 +42,7 @@ def smallest(kind, precision="float32", **keys):
 
 PRINTED = {"p_max": False, "runaway": False, "flush": False}
 BOUNDED_AND_STABLE = {"bounds": [-1.3, 0.6], "stability": True}
+ON_DEMAND = {"form": "givens", "code": {"theta_on_demand": True}}
 
 # name: (model, kind, other keys)
 VARIANTS = {
@@ -73,6 +76,13 @@ VARIANTS = {
     "rls-givens": ({"n": 3, "outputs": 2}, "rls", {"form": "givens", "unroll": False}),
     "robust-givens": (ARX, "robust", {"form": "givens", "guards": BOUNDED_AND_STABLE}),
     "rw-rls-givens": (3, "rw-rls", {"form": "givens", "eps0": 1e-18, "p0": 1e12}),
+    "rls-lazy": (3, "rls", ON_DEMAND | {"theta0": [1, -0.0, -2], "weights": 4}),
+    "rls-lazy-arx": (
+        ARX | {"highpass": 50},
+        "rls",
+        ON_DEMAND
+        | {"normalise": "unit", "forgetting_start": 0.9, "unroll": False, "guards": {"fill_first": True}},
+    ),
     "kalman-fixed": (3, "kalman", {"r1": [0, 1e-3, 1], "r2": 1e-6}),
     "nlms-bounds": (3, "nlms", {"guards": {"bounds": [-0.5, 0.5]}}),
     "riv-delayed": (ARX, "riv", {"instruments": "delayed", "weight": "la", "warmup": 10}),

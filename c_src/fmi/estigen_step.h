@@ -100,6 +100,7 @@ static void take_sample(Snapshot *now)
     }
     const bool holding = (now->flags & flag(VR_HOLD)) != 0u;
     now->status = holding ? ESTIGEN_HOLD(&now->estimator, row) : ESTIGEN_UPDATE(&now->estimator, row);
+    ESTIGEN_REFRESH(&now->estimator);
     now->reals[VR_SAMPLES] += 1.0;
 }
 

@@ -27,7 +27,7 @@ def signatures(spec: Spec, family: FamilyMacros) -> dict[str, str]:
         if several
         else f"{real} {name}_residual({fixed})",
         "variance": f"{real} {name}_variance({fixed}, int index)",
-        "read": f"void {name}_read({fixed}, {name}_estimate_t *estimate)",
+        "read": f"void {name}_read({reading}, {name}_estimate_t *estimate)",
         "forecast": f"void {name}_forecast({fixed}, const {name}_sample_t *planned, int32_t samples, "
         f"{name}_estimate_t *then)",
         "set_state": f"bool {name}_set_state({mutable}, int index, {real} value, {real} deviation)",

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 from pyref.core.kind import stage_keys
 from pyref.core.notation import NamedTable, Notation
 from pyref.errors import EstigenError
-from pyref.families.regression.notation import SHAPE, Polynomials
+from pyref.families.regression.notation import SHAPE, THETA_ON_DEMAND, Polynomials
 from pyref.families.regression.polynomials import LINEAR_MODELS, MODELS
 from pyref.precision import Precision
 from pyref.spec.key import Derived, Key
 from pyref.spec.sections import UNROLL, Tables, path_of
 
 _FLOAT = 'precision = "float32"'
-_OWN_KEYS = ("model.u_scale", "model.y_scale", "code.theta_on_demand")
+_OWN_KEYS = ("model.u_scale", "model.y_scale")
 _INSTEAD = {
     "model.highpass": "model.offset",
     "estimator.form": "no form: fixed point has only its own",
@@ -33,12 +33,8 @@ class Counts(Polynomials):
     named_tables: ClassVar[Mapping[str, NamedTable]] = {}
     code_keys = (
         replace(UNROLL, default=Derived("n <= 8", lambda known: known["n"] <= 8)),
-        Key(
-            "theta_on_demand",
-            "flag",
-            False,
-            "update leaves theta until it is read, with the same bits",
-            only=("rls",),
+        replace(
+            THETA_ON_DEMAND, default=False, doc="update leaves theta until it is read, with the same bits"
         ),
     )
 

@@ -11,6 +11,7 @@ from pyref.families.regression.filters.highpass import Highpass
 from pyref.families.regression.forgetting import Forgetting, Schedule, starting_at
 from pyref.families.regression.forms.covariance import Covariance
 from pyref.families.regression.forms.givens import Givens
+from pyref.families.regression.forms.on_demand import ThetaOnDemand
 from pyref.families.regression.forms.sqrt import SquareRoot
 from pyref.families.regression.forms.ud import UD
 from pyref.families.regression.guards.bounds import Bounds
@@ -87,7 +88,7 @@ def _regression(*own: Part, last: tuple[Part, ...] = ()) -> tuple[Part, ...]:
 
 
 def _least_squares(*weight: Part, last: tuple[Part, ...] = ()) -> tuple[Part, ...]:
-    return _regression(Schedule, _FORM, Cap, LeastSquares, *weight, last=last)
+    return _regression(Schedule, ThetaOnDemand, _FORM, Cap, LeastSquares, *weight, last=last)
 
 
 _kind = partial(Kind, pipeline=RegressorPipeline, models=LINEAR_MODELS)

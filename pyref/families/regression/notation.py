@@ -15,7 +15,7 @@ from pyref.families.regression.sample import Arrays
 from pyref.families.regression.signals import SIGNAL_KEYS, load_signals
 from pyref.precision import Precision
 from pyref.spec.key import Key
-from pyref.spec.sections import Tables, resolve, spread
+from pyref.spec.sections import UNROLL, Tables, resolve, spread
 
 MAX_PARAMETERS = 64
 
@@ -40,6 +40,9 @@ SHAPE = (
     Key("nf", "integer", None, "order of F, shared by all inputs", high=MAX_PARAMETERS, only=_having("f")),
     Key("offset", "flag", False, "add a constant term, last"),
 )
+# Unset, and not false: the fingerprints of released specs would count a false.
+THETA_ON_DEMAND = Key("theta_on_demand", "flag", None, "update leaves theta until it is read (form givens)",
+                      only=("rls",))
 # fmt: on
 
 
@@ -51,6 +54,7 @@ class Polynomials(Notation):
             "an equation model's signals in order, or u and y for ekf: a unit, or a table", SIGNAL_KEYS
         )
     }
+    code_keys: ClassVar[tuple[Key, ...]] = (UNROLL, THETA_ON_DEMAND)
     needs = "model.equation or the estimator ekf, in floating point"
 
     def claims(self, tables: Mapping[str, Any]) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from pyref.core.arithmetic import dot
 from pyref.families.regression.filters import Filter
 from pyref.families.regression.forgetting import Schedule
+from pyref.families.regression.forms.on_demand import ThetaOnDemand
 from pyref.families.regression.forms.ud import UD
 from pyref.families.regression.guards import Guard
 from pyref.families.regression.guards.bounds import Bounds
@@ -103,6 +104,8 @@ class RegressorPipeline(PolynomialPipeline):
         accepted = all(guard.admits(theta) for guard in self.guards)
         if accepted:
             self.estimate.state.theta = theta
+            if on_demand := self.maybe(ThetaOnDemand):
+                on_demand.adopt(theta)
         return accepted
 
     def variance_of(self, index: int) -> Real:

@@ -40,7 +40,8 @@ class Givens(Form):
     ) -> Status:
         core, factor, n = self.core, self.state.factor, self.n
         first_weight = core.ONE / variance
-        step, information = self._rotate_in(x, error, first_weight, forgetting)
+        _, gains, information = self.rotate_in(x, first_weight, forgetting)
+        step = [gain * error for gain in gains]  # R times theta's step
         for i in reversed(range(n)):
             for j in reversed(range(i + 1, n)):
                 step[i] = step[i] - factor[at(i, j)] * step[j]
@@ -48,9 +49,13 @@ class Givens(Form):
         for i in range(n):
             theta[i] = theta[i] + step[i]
             squares = squares + theta[i] * theta[i]
+        return self.guard(x, first_weight, squares, information)
+
+    def guard(self, x: Vector, weight: Real, squares: Real, information: Real) -> Status:
+        core = self.core
         if core.ran_away(squares) or (core.settings.runaway and not information <= self.MOST_INFORMATION):
             return self.pipeline.restart()
-        return self._hold_up(x, first_weight) if self.cap else Status.OK
+        return self._hold_up(x, weight) if self.cap else Status.OK
 
     def leverage(self, x: Vector) -> Real:
         f = self._whitened(x)
@@ -61,12 +66,12 @@ class Givens(Form):
         left, right = ([one if k == index else zero for k in range(self.n)] for index in (row, column))
         return self._weighted(self._whitened(left), self._whitened(right))
 
-    def _rotate_in(self, x: Vector, error: Real, weight: Real, forgetting: Real) -> tuple[Vector, Real]:
-        """Returns R times theta's step, and the sum of d. TINY keeps R out of the subnormals."""
+    def rotate_in(self, x: Vector, weight: Real, forgetting: Real) -> tuple[Vector, Vector, Real]:
+        """Returns each row's pivot and gain, and the sum of d. TINY keeps R out of the subnormals."""
         core, factor, n = self.core, self.state.factor, self.n
         flushes = core.settings.flush
         rest = [x[0], *(value + core.TINY if flushes else value for value in x[1:])]
-        step, information = [], core.ZERO
+        pivots, gains, information = [], [], core.ZERO
         for i in range(n):
             pivot = rest[i] - core.TINY if flushes and i else rest[i]
             kept, weighted = forgetting * factor[at(i, i)], weight * pivot
@@ -74,11 +79,12 @@ class Givens(Form):
             information = information + d
             inverse = core.ONE / d
             row_gain, weight = weighted * inverse, weight * (kept * inverse)
-            step.append(row_gain * error)
+            pivots.append(pivot)
+            gains.append(row_gain)
             for j in range(i + 1, n):
                 rest[j] = rest[j] - pivot * factor[at(i, j)]
                 factor[at(i, j)] = factor[at(i, j)] + row_gain * rest[j]
-        return step, information
+        return pivots, gains, information
 
     def _hold_up(self, x: Vector, weight: Real) -> Status:
         """A floor on d is the cap on P. It rises with the regressor, so that rounding is no excitation."""

@@ -8,6 +8,7 @@ from typing import Annotated
 from pyref.core.declarations import setting
 from pyref.core.stage import Needs, Nothing
 from pyref.families.regression.forgetting import Schedule
+from pyref.families.regression.forms.on_demand import ThetaOnDemand
 from pyref.families.regression.forms.ud import UD
 from pyref.families.regression.model.gradient import Gradient
 from pyref.families.regression.solvers.factored import FactoredSolver
@@ -30,11 +31,17 @@ class LeastSquares(FactoredSolver[Settings, Nothing]):
     def gradient(self) -> Gradient | None:
         return self.pipeline.maybe(Gradient)
 
+    @cached_property
+    def on_demand(self) -> ThetaOnDemand | None:
+        return self.pipeline.maybe(ThetaOnDemand)
+
     def conflicts(self) -> Iterator[str]:
         if self.exact.directional and not isinstance(self.form, UD):
             yield f"estimator.directional needs the form ud, not {self.spec.estimator['form']}"
 
     def correct(self, sample: Sample) -> Status:
+        if self.on_demand:
+            return self.on_demand.correct(sample.x, sample.output, sample.variance, self._forgetting(sample))
         return self._correct(sample, sample.error, sample.variance)
 
     def reweigh(self, sample: Sample, stretch: Real) -> Status:
