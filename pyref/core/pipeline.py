@@ -41,6 +41,7 @@ class Pipeline(Assembly):
     passes = 1.0  # the work of a sample, in least-squares updates of its size
     stride = 1  # samples from one run of the solver to the next
     samples_to_warm_up = 0  # from the lead-in until a deviation can be known, where that takes long
+    samples_to_settle = 0  # until an update no longer pays for the start-up
     selftest_samples = 64
 
     def __init__(self, spec: Resolved, summary: str, parts: Iterable[type[Stage[Any, Any]]]) -> None:

@@ -16,10 +16,14 @@ import pyref
 from codegen.emit.options import Options
 from codegen.prove.footprint import measure
 from codegen.prove.footprint.probe import Probe, ordinary_samples
-from tests.specs import make
+from pyref.core.script import Op, Script
+from tests.specs import ON_DEMAND, make
 
 CORE, GCC, LEVELS = "cortex-m4f", "arm-none-eabi-gcc", ("-O2", "-Os")
 FAST_LEVELS = (*LEVELS, "-O3")
+# What a generated module's pragmas ask of gcc. The peers get each too, if it makes them quicker.
+UNFUSED = ("-ffp-contract=off",)
+TUNINGS = ((), UNFUSED, (*UNFUSED, "-fno-schedule-insns", "-fno-tree-ter", "-frename-registers"))
 BY_CYCLES, BY_INSTRUCTIONS = operator.attrgetter("cycles_mean"), operator.attrgetter("instructions_mean")
 PEERS = Path(__file__).with_name("peers")
 CMSIS_VERSION = "1.10.3"
@@ -35,10 +39,18 @@ class PeerCost:
     cycles_mean: float
     flash_bytes: int
     stack_bytes: int
+    probe: Probe
+    flags: tuple
+
+    def last_theta(self, x, y):
+        self.probe.init()
+        self.probe.updates(Script.of(self.probe.spec, Op.UPDATE, x, y[:, None]), len(y) + 1)
+        return np.frombuffer(self.probe.machine.read("estigen_module", 4 * x.shape[1]), np.float32)
 
 
-def spec_of(kind, n, model="regression", unroll=None, **keys):
+def spec_of(kind, n, model="regression", unroll=None, on_demand=False, **keys):
     """Default keys, but for what a kind cannot do without."""
+    keys |= ON_DEMAND if on_demand else {}
     if kind in ("rpem", "plr"):
         table = {"kind": "armax", "na": n // 2, "nb": n // 4, "nc": n // 4}
     else:
@@ -65,15 +77,26 @@ def smallest_looped(n):
     return min((cost("rls", n, level, "regression", False) for level in LEVELS), key=lambda c: c.flash_bytes)
 
 
-@cache
-def textbook(n, order=BY_CYCLES, levels=FAST_LEVELS):
-    return min((_peer(n, _own("textbook.c"), (level,)) for level in levels), key=order)
+def _best(n, sources, options=(), order=BY_CYCLES, levels=FAST_LEVELS, tunings=TUNINGS):
+    return min(
+        (_peer(n, sources, (level, *each, *options)) for level in levels for each in tunings), key=order
+    )
 
 
 @cache
-def cmsis(n, *options, order=BY_CYCLES, levels=FAST_LEVELS):
+def textbook(n, order=BY_CYCLES, levels=FAST_LEVELS, tunings=TUNINGS):
+    return _best(n, _own("textbook.c"), (), order, levels, tunings)
+
+
+@cache
+def symmetric(n):
+    return min((_best(n, _own("symmetric.c"), each) for each in ((), ("-DPEER_RELOADS",))), key=BY_CYCLES)
+
+
+@cache
+def cmsis(n, *options, order=BY_CYCLES, levels=FAST_LEVELS, tunings=TUNINGS[:2]):
     flags = ("-D__GNUC_PYTHON__", "-IInclude", "-IPrivateInclude", *options)
-    return min((_peer(n, _own("cmsis.c") | _cmsis_sources(), (level, *flags)) for level in levels), key=order)
+    return _best(n, _own("cmsis.c") | _cmsis_sources(), flags, order, levels, tunings)
 
 
 def tuned_cmsis(n):
@@ -97,6 +120,8 @@ def _peer(n, sources, flags):
         fmean(each.cycles for each in costs),
         probe.firmware.size(".module", ".tables"),
         probe.machine.stack_bytes(),
+        probe,
+        flags,
     )
 
 
@@ -151,6 +176,9 @@ def goals():
             "at most",
             limit,
         )
+    for n, limit in {4: 265, 8: 660, 16: 1800}.items():
+        name = f"`rls` cycles with theta on demand, n = {n}"
+        yield Goal(name, lambda n=n: cost("rls", n, "-O2", on_demand=True).cycles_mean, "at most", limit)
     yield Goal(
         "`givens` / `ud`, cycles, n = 16",
         lambda: (
@@ -164,7 +192,8 @@ def goals():
         yield Goal(
             f"looped `rls` / textbook loops, instructions, n = {n}",
             lambda n=n: (
-                _rls("instructions_mean", n, False) / textbook(n, BY_INSTRUCTIONS, LEVELS).instructions_mean
+                _rls("instructions_mean", n, False)
+                / textbook(n, BY_INSTRUCTIONS, LEVELS, TUNINGS[:1]).instructions_mean
             ),
             "under",
             1,
@@ -192,7 +221,7 @@ def cmsis_goals():
         yield Goal(
             f"CMSIS-DSP / `rls`, instructions, n = {n}",
             lambda n=n: (
-                cmsis(n, order=BY_INSTRUCTIONS, levels=LEVELS).instructions_mean
+                cmsis(n, order=BY_INSTRUCTIONS, levels=LEVELS, tunings=TUNINGS[:1]).instructions_mean
                 / _rls("instructions_mean", n)
             ),
             "at least",

@@ -4,30 +4,37 @@ python -m tests.bench.performance [--write]
 """
 
 import argparse
+import math
 import re
 import sys
-from functools import partial
+from functools import cache
 
+import codegen
 from codegen.emit import toolchain
 from codegen.prove.footprint import measure
 from codegen.prove.targets.cores import CORES
 from pyref.families import KINDS
-from tests.bench import core_costs, host_costs
-from tests.bench.core_costs import cmsis, quickest, spec_of, textbook, tuned_cmsis
+from tests.bench import accuracy, core_costs, host_costs
+from tests.bench.core_costs import cmsis, quickest, spec_of, symmetric, textbook, tuned_cmsis
 from tests.support import ROOT
 
 PAGE, README = ROOT / "docs/performance.md", ROOT / "README.md"
 SIZES = (4, 8, 16)
-CONTENDERS = {
-    "`rls`": partial(quickest, "rls"),
-    "`rls`, form `givens`": partial(quickest, "rls", form="givens"),
-    "`rls`, looped": partial(quickest, "rls", unroll=False),
-    "`robust`": partial(quickest, "robust"),
+MODULES = {
+    "`rls`, theta on demand": ("rls", {"on_demand": True}),
+    "`rls`": ("rls", {}),
+    "`rls`, form `givens`": ("rls", {"form": "givens"}),
+    "`rls`, looped": ("rls", {"unroll": False}),
+    "`robust`": ("robust", {}),
+}
+PEERS = {
+    "textbook, unrolled and symmetric": symmetric,
     "textbook loops": textbook,
     "CMSIS-DSP, tuned": tuned_cmsis,
     "CMSIS-DSP": cmsis,
 }
-HEADLINE = ("`rls`", "`robust`", "textbook loops", "CMSIS-DSP, tuned")
+HEADLINE = ("`rls`, theta on demand", "`rls`", "`robust`", *list(PEERS)[:3])
+LOGS = {"Error, ill-conditioned": accuracy.ill_conditioned, "After a long rest": accuracy.long_rest}
 
 
 def shown(value):
@@ -41,13 +48,36 @@ def table(head, rows):
     return "\n".join(f"| {' | '.join(map(shown, line))} |" for line in lines)
 
 
-def peers(names=CONTENDERS):
-    def row(name):
-        costs = [CONTENDERS[name](n) for n in SIZES]
-        return [name, *(cost.cycles_mean for cost in costs), costs[0].flash_bytes, costs[0].stack_bytes]
+def percent(share):
+    return "overflows" if math.isinf(share) else f"{float(f'{100 * share:.2g}'):,g}%"
 
+
+@cache
+def contender(name):
+    if name in PEERS:
+        costs = [PEERS[name](n) for n in SIZES]
+        last_theta = PEERS[name](accuracy.N).last_theta
+    else:
+        kind, keys = MODULES[name]
+        costs = [quickest(kind, n, **keys) for n in SIZES]
+
+        def last_theta(x, y):
+            return codegen.build(spec_of(kind, accuracy.N, **keys)).run(x, y).theta[-1]
+
+    errors = (percent(accuracy.error(last_theta, log)) for log in LOGS.values())
+    return [name, *(cost.cycles_mean for cost in costs), *errors, costs[0].flash_bytes, costs[0].stack_bytes]
+
+
+def peers(names=(*MODULES, *PEERS), columns=None):
     sizes = [f"Cycles, n = {SIZES[0]}", *(f"n = {n}" for n in SIZES[1:])]
-    return table(["Estimator", *sizes, f"Flash bytes, n = {SIZES[0]}", "Stack bytes"], map(row, names))
+    rows = [["Estimator", *sizes, *LOGS, "Flash bytes", "Stack bytes"], *map(contender, names)]
+    head, *rows = (row[:columns] for row in rows)
+    return table(head, rows)
+
+
+def floors():
+    first, second = (percent(accuracy.error(accuracy.exact, log)) for log in LOGS.values())
+    return f"Exact least squares in float64 is {first} off on the first log, and {second} on the second."
 
 
 def estimators():
@@ -101,12 +131,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--write", action="store_true", help="put the tables into the manual")
     write = parser.parse_args().write
-    for part in (peers, estimators, cores, tools):
+    for part in (peers, floors, estimators, cores, tools):
         print(text := part(), end="\n\n", flush=True)
         if write:
             fill(PAGE, part.__name__, text)
     if write:
-        fill(README, "headline", peers(HEADLINE))
+        fill(README, "headline", peers(HEADLINE, -1))
     print_host_times()
     missed = missed_goals()
     print("\n".join(missed) or "Every cost is within its limit.")

@@ -22,6 +22,7 @@ _AWKWARD_EFFORT = 0.15
 # Counting is far slower than running, so of updates longer than this only some are counted.
 _LONG_UPDATE = 40_000
 _LONGEST_STRIDE = 31
+_MOST_SETTLING = 600_000  # samples times their work; in a larger model, the start-up adds little to an update
 _MOST_STATES = 64
 
 
@@ -58,6 +59,7 @@ def counted_samples(spec: Spec) -> int:
 def ordinary_samples(spec: Spec) -> Script:
     """A noisy plant. All but the last samples only take the estimator past its start-up."""
     settling = 100 + 2 * spec.n + spec.pipeline.lead_in + spec.pipeline.samples_to_warm_up
+    settling += min(spec.pipeline.samples_to_settle, _MOST_SETTLING // (spec.n + 4) ** 2)
     return plant(spec, np.random.default_rng(0), settling + spec.model.input_delay + counted_samples(spec))
 
 

@@ -1,5 +1,6 @@
 """The forgetting factor and its start-up schedule."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,6 +81,12 @@ class Schedule(RegressionStage[ScheduleSettings, ScheduleState], Tuning[Schedule
     @cached_property
     def rises(self) -> bool:
         return bool(self.exact.forgetting_start != self.exact.forgetting)
+
+    @property
+    def rising_samples(self) -> int:
+        """Until the gap is lost in rounding, and `rise` stops."""
+        gap, least = self.exact.forgetting - self.exact.forgetting_start, self.spec.format.epsilon
+        return math.ceil(math.log(least / gap, self.exact.forgetting_rate)) if gap > least else 0
 
     def conflicts(self) -> Iterator[str]:
         if self.exact.forgetting_start > self.exact.forgetting:

@@ -56,6 +56,7 @@ class RegressorPipeline(PolynomialPipeline):
         self.rough_deviations = weight.rough_deviations
         self.variance_meaning = solver.variance_meaning or weight.variance_meaning
         self.scheduled = bool(self.schedule and self.schedule.rises)
+        self.samples_to_settle = self.schedule.rising_samples if self.schedule else 0
         self.level_memory = max((each.level_memory for each in self.filters), default=0.0)
         self.stable_blocks: tuple[Block, ...] = self.every(Stability)[0].blocks
 
