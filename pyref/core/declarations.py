@@ -15,7 +15,7 @@ guard_setting = partial(Key, "", section="guards")
 model_setting = partial(Key, "", section="model")
 
 COUNTER_MAX = 32767
-_LARGEST_INTEGER = 2**31 - 1
+LARGEST_INTEGER = 2**31 - 1
 # Sizes of stored numbers, for any keys, as an image outlives them. docs/numerics.md derives the bounds.
 SIGNAL_SIZE = 35  # a sample less its level, under the largest input limit
 GUARDED_SIZE = 37  # a number that the runaway test watches
@@ -35,6 +35,7 @@ class Stored:
     least_diagonal: float | None = None  # and a packed triangle with less on its diagonal
     clamped: bool = False  # an image outlives a key that sets this counter's top, so restore takes any count
     shared: bool = False  # an interrupt and a task both use it
+    signed: bool = False  # an integer that runs from one under minus its top, as C's do, and not from 0
     rank: int = 0  # a lower one comes first in the struct; otherwise fields follow their stages' order
 
 
@@ -61,8 +62,8 @@ class Field(Stored):
 
     def limits(self, spec: Resolved) -> tuple[float | None, float | None]:
         """What restore accepts of each value. None is any finite number."""
-        if self.integer:
-            return 0, _LARGEST_INTEGER if self.clamped else self.largest
+        if self.largest is not None:
+            return -1 - self.largest if self.signed else 0, LARGEST_INTEGER if self.clamped else self.largest
         size = spec.format.power_of_two(self.size) if self.size and is_guarded(spec) else None
         low = -size if size and self.low is None else self.low
         return low, size if self.high is None else self.high

@@ -7,6 +7,8 @@ from pyref.core import image
 from pyref.core.layout import released_layout
 from pyref.core.spec import Spec
 
+Kind = Literal["NUMBERS", "COUNTERS", "SIGNED", "KNOB", "DIAGONAL"]
+
 
 @dataclass(frozen=True)
 class SavedRow:
@@ -15,7 +17,7 @@ class SavedRow:
     name: str
     at: int  # in the image
     count: int
-    kind: Literal["NUMBERS", "COUNTERS", "KNOB", "DIAGONAL"]
+    kind: Kind
     low: float | None = 0
     high: float | None = 0
     top: int = 0
@@ -27,7 +29,8 @@ def saved_rows(spec: Spec) -> list[SavedRow]:
     for field in (field for field in spec.pipeline.fields if field.saved):
         name, at, (low, high) = field.name, offsets[field.name], field.limits(spec)
         if field.largest is not None:
-            rows.append(SavedRow(name, at, field.count, "COUNTERS", top=int(high or 0)))
+            kind: Kind = "SIGNED" if field.signed else "COUNTERS"
+            rows.append(SavedRow(name, at, field.count, kind, top=int(high or 0)))
         elif name == spec.pipeline.knob:
             rows.append(SavedRow(name, at, 1, "KNOB", low, high))
         else:
