@@ -6,16 +6,22 @@ from pyref.precision import Array
 
 
 class ClippingWarning(UserWarning):
-    """A sample lay beyond the full scale of a fixed-point estimator."""
+    """A sample lay beyond the full scale of an estimator that takes integers."""
 
 
 class Units:
     """In floating point they are the same. Samples are rows of the inputs and then y."""
 
+    full_scale = ""  # what sets it, in a warning
+
     def clipped(self, samples: Array) -> Array:
         return np.zeros(samples.shape, bool)
 
     def encode_samples(self, samples: Array) -> Array:
+        return samples
+
+    def decode_samples(self, samples: Array) -> Array:
+        """For an FMU, which takes the user's values."""
         return samples
 
     def encode_theta(self, theta: Array) -> Array:

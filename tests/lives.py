@@ -7,7 +7,7 @@ work. A hidden state misleads if it is trusted while off by over a quarter of it
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import signal as lti
 import codegen
 from pyref.core.result import readings
 from pyref.core.script import Op, Script
+from tests.count_specs import counted
 from tests.equation_plants import levels, spec_of
 
 MEMORY, SPELL, SPELLS = 2000, 24_000, 8
@@ -37,6 +38,10 @@ class Plant:
 
 def equation(text, parameters, held=True, bandwidth=0.01):
     return spec_of(text, {"u": {"held": held}, "y": ""}, parameters, 1, MEMORY, bandwidth=bandwidth)
+
+
+def in_counts(plant, per_count):
+    return replace(plant, spec=counted(plant.spec, u=per_count, y=per_count))
 
 
 def state_plant(equations, states, truth, *response, hidden):
@@ -127,6 +132,8 @@ PLANTS = {
         hidden=("v", lambda p: held(p["m"], p["c"], p["k"], numerator=(15, 0))),
     ),
 }
+# The quietest lives have a count of noise, and the rail at 30 is just in reach.
+PLANTS |= {f"{name}-counts": in_counts(PLANTS[name], 0.001) for name in ("coil", "cell", "spring", "fan")}
 
 
 def work(rng):

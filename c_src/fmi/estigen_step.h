@@ -87,12 +87,32 @@ static Outcome renew_forecast(Instance *self, const char *call)
 }
 #endif
 
+#ifdef PER_COUNT
+/* A signal as the module takes it: rounded, taken round by whole periods if it wraps, and clipped. */
+static double counted(int signal, double value)
+{
+    static const double per_count[] = PER_COUNT;
+    static const double periods[] = PERIODS;
+    const double period = periods[signal];
+    double count = rint(value / per_count[signal]);
+    if (!(fabs(count) <= DBL_MAX)) {
+        return -32768.0;
+    }
+    if (period > 0.0 && fabs(count) > 32767.0) {
+        count -= period * floor((count + floor(period / 2.0)) / period);
+    }
+    return period > 0.0 || fabs(count) <= 32767.0 ? count : copysign(32767.0, count);
+}
+#else
+#define counted(signal, value) (value)
+#endif
+
 static void take_sample(Snapshot *now)
 {
     estigen_real row[VR_PREDICTION - VR_SIGNAL];
     estigen_real prediction[ESTIGEN_VALUE_WIDTH] = {0};
     for (int i = 0; i < VR_PREDICTION - VR_SIGNAL; i++) {
-        row[i] = (estigen_real)now->reals[VR_SIGNAL + i];
+        row[i] = (estigen_real)counted(i, now->reals[VR_SIGNAL + i]);
     }
     ESTIGEN_PREDICT(&now->estimator, row, prediction);
     for (int i = 0; i < VR_SAMPLES - VR_PREDICTION; i++) {

@@ -204,11 +204,9 @@ class Estimator(ABC):
         return bool(self._call(Op.TUNE, as_table(knob, value, 1, 1)).status[0])
 
     def _sample(self, u: Any, y: Any, steps: int | None = 1) -> Array:
-        columns = self.spec.pipeline.sample.columns(u, y, steps)
-        if self.spec.pipeline.units.clipped(columns).any():
-            warnings.warn(
-                "a sample past model.u_scale or model.y_scale was clipped", ClippingWarning, stacklevel=3
-            )
+        columns, units = self.spec.pipeline.sample.columns(u, y, steps), self.spec.pipeline.units
+        if units.clipped(columns).any():
+            warnings.warn(f"a sample past {units.full_scale} was clipped", ClippingWarning, stacklevel=3)
         return columns
 
     def _instruments(self, z: Any, steps: int = 1) -> Array:

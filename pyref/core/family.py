@@ -21,7 +21,9 @@ class Family(ABC, Generic[SpecT]):
 
     notation: ClassVar[type[Notation]]
     kinds: ClassVar[Mapping[str, Kind]]
-    selftest: ClassVar[type[SelfTest]] = FloatSelfTest
+
+    def selftest(self, spec: SpecT) -> SelfTest:
+        return FloatSelfTest(spec)
 
     @abstractmethod
     def plant(self, spec: SpecT, rng: np.random.Generator, steps: int) -> Script:

@@ -34,6 +34,7 @@ class SampleLayout(ABC):
     predicts = False  # it has a y, and the estimator has predict
     optional: tuple[str, ...] = ()  # the members that a forecast does not read
     instruments = 0  # length of the array z, which update alone takes
+    counts: tuple[tuple[float, int], ...] = ()  # of each integer signal: its per_count, and its period or 0
 
     @property
     def width(self) -> int:

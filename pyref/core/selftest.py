@@ -82,10 +82,13 @@ class FloatSelfTest(SelfTest):
 
     def digest(self) -> int:
         """Of every bit of the answer and the probe after each step, and of a NaN's status."""
+        return self._hash(np.ascontiguousarray(self._hashed()).view("<u4")) ^ int(Status.BAD_SAMPLE)
+
+    def _hashed(self) -> Array:
         answer = self.known_answer(self.seed)
-        probe = answer[:, self.spec.n] * self.PROBE[0] + self.PROBE[1] * self.amplitude
-        values = np.ascontiguousarray(np.column_stack([answer, probe]))
-        return self._hash(values.view("<u4")) ^ int(Status.BAD_SAMPLE)
+        return np.column_stack(
+            [answer, answer[:, self.spec.n] * self.PROBE[0] + self.PROBE[1] * self.amplitude]
+        )
 
     def _script(self, seed: int) -> Script:
         """Each step draws a whole row, in its order."""

@@ -26,6 +26,11 @@ _OTHER_NAMES = (SCALE_NAME, "Config0", "Res0", "Cyclic", "Main", "PLC")  # that 
 
 def library(spec: Spec) -> Library:
     _check_guards(spec)
+    if spec.pipeline.sample.counts:
+        raise UnsuitableTargetError(
+            "a PLC block cannot take integer signals: their sums wrap, and that stops some PLCs. Remove "
+            "per_count from the spec, and scale each reading to a REAL"
+        )
     if is_reserved(spec.name):
         raise _bad_name(spec, "is reserved in Structured Text")
     module = _module(spec)

@@ -14,6 +14,7 @@ _INTERFACE_HOOKS = (
     *("residual_meaning", "variance_meaning", "refused_theta", "knob_unit", "bad_sample", "literal_seconds"),
     *("prelude", "algorithm", "selftest_functions", "selftest_update", "selftest_hold", "postlude"),
     *("state_calls", "harness_calls", "example_plant", "example_scale", "example_report"),
+    *("selftest_lost", "harness_sample"),
 )
 
 

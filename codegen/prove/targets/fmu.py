@@ -128,7 +128,8 @@ class SimulatedFmu(Estimator):
 
     def _take_sample(self, row: list[float], hold: bool, values: Array) -> int:
         fmu, references, period = self._fmu, self._references, self.spec.sample_time
-        fmu.set_reals(references["signal"], row[: len(references["signal"])])
+        signals = self.spec.pipeline.units.decode_samples(np.array(row[: len(references["signal"])]))
+        fmu.set_reals(references["signal"], signals.tolist())
         fmu.set_flag(references["hold"][0], hold)
         for share in _SPLITS[self._calls % len(_SPLITS)] if period else (1.0,):
             fmu.step(share * (period or 1.0))

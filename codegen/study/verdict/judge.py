@@ -45,10 +45,13 @@ def judge(
     return replace(verdict, last_excited=None if excited is None else excited[-1])
 
 
-def assess_by_quantities(spec: Spec, ending: Ending, examine: Examine) -> Assessment:
+def assess_by_quantities(
+    spec: Spec, ending: Ending, examine: Examine, of_range: Sequence[Finding] = ()
+) -> Assessment:
     """For a module that knows its noise, and gives each parameter's deviation as a quantity's."""
     names = (quantity.name for quantity in spec.quantities)
     given = dict(zip(names, ending.record.latest["value_deviation"], strict=True))
     deviations = np.array([given.get(name) or np.nan for name in spec.parameter_names])
     has_any = spec.has_deviations and not given.keys().isdisjoint(spec.parameter_names)
-    return Assessment(judge(spec, ending, examine), ending.noise(math.inf), deviations if has_any else None)
+    verdict = judge(spec, ending, examine, of_range=of_range)
+    return Assessment(verdict, ending.noise(math.inf), deviations if has_any else None)

@@ -12,8 +12,14 @@ from pyref.core.kind import Kind
 from pyref.core.last_values import LastValues
 from pyref.core.quantities import Quantities
 from pyref.core.script import Script
-from pyref.core.selftest import PositiveSelfTest
+from pyref.core.selftest import PositiveSelfTest, SelfTest
 from pyref.families.equation.confirmation import Confirmation
+from pyref.families.equation.counts.front import CountFront
+from pyref.families.equation.counts.gate import CountGate
+from pyref.families.equation.counts.scaling import Scaling
+from pyref.families.equation.counts.selftest import CountSelfTest
+from pyref.families.equation.counts.series import Series
+from pyref.families.equation.counts.sums import Sums
 from pyref.families.equation.float_front import FloatFront
 from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.gate import Gate
@@ -43,7 +49,10 @@ from pyref.families.equation.watchdog import Misfit
 
 _EXAMPLE_SAMPLES = 2000
 _STAGES = (
-    *(Arithmetic, Parameters, Gate, Sources, Terms, FloatFront, Noise, Solver),
+    *(Arithmetic, Parameters),
+    *(Gate, Sources, Terms, FloatFront),
+    *(CountGate, Series, Sums, CountFront, Scaling),  # in their place, for integer signals
+    *(Noise, Solver),
     *(NoiseFloor, Confirmation, Frozen, Protection, Rpem),  # the five principles
     *(Retuning, EquationMigration),  # before any stage that works something out from a restored triangle
     *(Tail, Prior, Progress, Learning, Trust, Misfit, LastValues, Quantities, Alarms),
@@ -59,7 +68,10 @@ KINDS = {
 
 
 class Equation(Family[EquationSpec]):
-    notation, kinds, selftest = Equations, KINDS, PositiveSelfTest
+    notation, kinds = Equations, KINDS
+
+    def selftest(self, spec: EquationSpec) -> SelfTest:
+        return CountSelfTest(spec) if spec.model.in_counts else PositiveSelfTest(spec)
 
     def plant(self, spec: EquationSpec, rng: np.random.Generator, steps: int) -> Script:
         return excited(spec, rng, steps)

@@ -15,6 +15,7 @@ from pyref.families.equation.response import Chain, noise_parts
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.seam import Front, HandOver, Instant, Rows, Survey
 from pyref.families.equation.sources import Sources
+from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import EquationStage
 from pyref.families.equation.terms import Equation, Terms
 from pyref.families.equation.watchdog import Misfit
@@ -49,6 +50,9 @@ class FloatFront(EquationStage[Nothing, State], Front):
     def noise_parts(self, chains: Sequence[Chain]) -> list[list[float]]:
         return noise_parts(chains, self.model.filter_gain, self.spec.sample_time or 1.0)
 
+    def limit(self, source: Source) -> float:
+        return self.sources.limit(source)
+
     @property
     def pole(self) -> float:
         return (1 - self.model.filter_gain) ** self.model.stride
@@ -65,6 +69,10 @@ class FloatFront(EquationStage[Nothing, State], Front):
         for equation in self.terms.equations:
             self.terms.stop(equation)
         self.terms.init()
+
+    @property
+    def active(self) -> bool:
+        return not self.model.in_counts
 
     def fields(self) -> list[Field]:
         return self.declared(last_seen=self.model.inputs, waited=(self.model.outputs, self.LONGEST_WAITING))

@@ -1,15 +1,13 @@
 """Bridges lost readings and spikes before a filter can smear them. It looks two samples ahead."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated
 
 from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Nothing
-from pyref.expressions.tree import Node
+from pyref.families.equation.grouping import Grouping
 from pyref.families.equation.stage import EquationStage
 from pyref.precision import Real, Vector
 from pyref.status import Status
@@ -45,10 +43,7 @@ def minmod(first: Real, second: Real) -> Real:
     return type(first)(0)
 
 
-class Gate(EquationStage[Nothing, State]):
-    LONGEST_BRIDGE = Constant(3, "lost samples in a row; more are a gap")
-    FIRST_OUTPUT_AGE = Constant(3, "the gate has a reading, and the two after it")
-    READY_AGE = Constant(6, "the centre and both increments come from readings")
+class Gate(Grouping, EquationStage[Nothing, State]):
     SPIKE = Constant(8.0, "a reading this many roughnesses from its neighbours is a spike")
     ROUGHNESS_CLIP = Constant(3.0, "no reading counts as more roughnesses than this")
     ROUGHNESS_GAIN = Constant(1 / 16, "of the roughness's running mean")
@@ -73,28 +68,13 @@ class Gate(EquationStage[Nothing, State]):
         ends = (each.range[end] if each.range else sign * math.inf for each in self.model.signals)
         return tuple(sign * min(sign * value, self.spec.format.runaway) for value in ends)
 
-    @cached_property
-    def groups(self) -> list[list[int]]:
-        """Signals that the same equations and memories use. They share their gaps, and no others."""
-        memories = [[each.operand] for each in self.model.sources if each.is_operator and each.kind != "sign"]
-        used = [self.model.signals_in(formulas) for formulas in (*self.model.rows, *memories)]
-        groups: dict[tuple[bool, ...], list[int]] = {}
-        for i in range(self.model.inputs):
-            groups.setdefault(tuple(i in signals for signals in used), []).append(i)
-        return [*groups.values()]
-
-    def groups_in(self, formulas: Iterable[Node]) -> list[int]:
-        signals = set(self.model.signals_in(formulas))
-        return [group for group, members in enumerate(self.groups) if signals & set(members)]
-
-    @cached_property
-    def marks_stand_ins(self) -> bool:
-        """Without a derivative, a sample that has a stand-in is better left out."""
-        return not all(map(self.model.derivatives_in, range(self.model.outputs)))
-
     @property
     def wraps(self) -> bool:
         return any(signal.wrap for signal in self.model.signals)
+
+    @property
+    def active(self) -> bool:
+        return not self.model.in_counts
 
     def fields(self) -> list[Field]:
         vectors = (
@@ -106,17 +86,7 @@ class Gate(EquationStage[Nothing, State]):
             "rise_before",
             "roughness",
         )
-        groups = len(self.groups)
-        return self.declared(
-            **dict.fromkeys(vectors, self.model.inputs),
-            lost_run=(groups, self.LONGEST_BRIDGE),
-            age=(groups, self.READY_AGE),
-            passed_is_bridged=(groups * self.marks_stand_ins, 1),
-            centre_is_bridged=(groups * self.marks_stand_ins, 1),
-        )
-
-    def is_ready(self, groups: Iterable[int]) -> bool:
-        return all(self.state.age[group] == self.READY_AGE for group in groups)
+        return self.declared(**dict.fromkeys(vectors, self.model.inputs), **self.group_sizes())
 
     def is_saturated(self, i: int) -> bool:
         """Of a command, at the last output."""
@@ -141,9 +111,7 @@ class Gate(EquationStage[Nothing, State]):
     def _admit_group(self, group: int, newest: Vector) -> Status:
         state, members = self.state, self.groups[group]
         good = all(newest[i] < self.LOST for i in members)
-        in_gap = not good and (state.lost_run[group] == self.LONGEST_BRIDGE or state.age[group] == 0)
-        state.lost_run[group] = 0 if good else min(state.lost_run[group] + 1, self.LONGEST_BRIDGE)
-        age = state.age[group] = 0 if in_gap else min(state.age[group] + 1, self.READY_AGE)
+        age = self.count_age(group, good)
         status, bridged = Status.OK if good else Status.BAD_SAMPLE, False
         for i in members:
             if age == self.FIRST_OUTPUT_AGE:
@@ -151,9 +119,7 @@ class Gate(EquationStage[Nothing, State]):
             elif age > self.FIRST_OUTPUT_AGE and self._pass(i, newest[i]):
                 bridged = True
                 status |= Status.OUTLIER if state.next_reading[i] < self.LOST else Status.OK
-        if self.marks_stand_ins:
-            state.centre_is_bridged[group] = state.passed_is_bridged[group]
-            state.passed_is_bridged[group] = int(bridged)
+        self.mark_bridged(group, bridged)
         return status
 
     def _change(self, i: int, start: Real, end: Real) -> Real:

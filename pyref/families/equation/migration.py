@@ -30,6 +30,10 @@ class EquationMigration(Migration, EquationStage[Nothing, Nothing]):
 
     RATE_SPAN = Constant(16, "updates that a released image's outlier rate was the mean of")
 
+    @property
+    def active(self) -> bool:
+        return not self.model.in_counts
+
     def released(self) -> Released:
         return released_state(self.spec, self.model)
 

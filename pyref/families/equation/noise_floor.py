@@ -169,9 +169,16 @@ class NoiseFloor(EquationStage[Nothing, State]):
                     share = solver.CANCELLATION + (motion if self._has_theta(equation, parameter) else 0)
                     part = self.saturated(share * (solver.ROW_SCALE[equation] * row[parameter]))
                     totals[i], counts[i] = totals[i] + part * part, counts[i] + 1
+                    totals[i] = totals[i] + self.rounded(self.least_variance(equation, parameter))
         for i in (i for i in range(self.n) if counts[i] > 0):
             variance = at_most(totals[i] / counts[i], self.LARGEST_TERM * self.LARGEST_TERM)
             state.noise_floor[i] = self._mean(state.noise_floor[i], variance, gain)
+
+    def least_variance(self, equation: int, parameter: int) -> float:
+        """Of a term, from the front's rounding."""
+        deviation = self.front.rounding(equation, parameter) * float(self.solver.ROW_SCALE[equation])
+        variance = min(deviation, self.spec.format.largest_term) ** 2
+        return variance if variance > self.spec.format.tiny else 0.0
 
     @cached_property
     def moves_with_theta(self) -> bool:

@@ -16,9 +16,9 @@ import numpy as np
 from pyref.expressions.evaluate import ORDER
 from pyref.expressions.table import segments
 from pyref.expressions.tree import Binary, Call, Lookup, Name, Negate, Node, Number, Power, Vertical, names
-from pyref.families.equation.spec.model import EquationModel, EquationSpec, Source
+from pyref.families.equation.counts.words import Span
+from pyref.families.equation.spec.model import EquationModel, EquationSpec, Signal, Source
 from pyref.precision import PRECISIONS, Array
-from pyref.spec.entries import Signal
 
 KNOTS = 32  # in a period, which is enough for all its harmonics
 _POINTS = 8 * KNOTS
@@ -125,6 +125,9 @@ class _Solver:
         )
 
     def _size(self, signal: Signal) -> float:
+        if signal.per_count:
+            span = Span.of(signal)
+            return signal.per_count * (span.period / 8 or (span.high - span.low) / 4)
         alike = [abs(each.guess or 0) for each in self._model.parameters if each.unit == signal.unit != ""]
         return float(min(signal.wrap / 8 if signal.wrap else max(alike, default=0.0) or 1.0, self._limit))
 

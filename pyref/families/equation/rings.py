@@ -6,7 +6,7 @@ before them, so `work` takes all in the order in which they were made. A full ri
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -37,7 +37,8 @@ class Ring:
         name, top = self.name, 2 * self.slots - 1
         for member in self.members:
             largest = _ANY_COUNT if member.integer else None
-            yield shared_field(f"{name}_{member.name}", "of each slot", self.slots * member.count, largest)
+            field = shared_field(f"{name}_{member.name}", "of each slot", self.slots * member.count, largest)
+            yield replace(field, signed=member.signed)
         if self.kind is not Rows:
             yield shared_field(f"{name}_after", "rows_written, when each slot was filled", self.slots, 3)
         yield shared_field(f"{name}_written", "push alone counts this up", largest=top)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyref.core.awkward import awkward_values
 from pyref.core.script import Op, Script
+from pyref.families.equation.counts.words import Span
 from pyref.families.equation.plant import periodic_plant
 from pyref.families.equation.spec.model import EquationSpec
 
@@ -24,6 +25,8 @@ def equation_scenarios(spec: EquationSpec, effort: float) -> Iterator[tuple[str,
     scenes = _Scenes(spec, effort)
     for make in (scenes.plant, scenes.faults, scenes.idle, scenes.edges, scenes.extremes, scenes.calls):
         yield make.__name__, make()
+    if spec.model.in_counts:
+        yield "full_scale", scenes.full_scale()
     for make in (scenes.late_work, scenes.overruns) if spec.pipeline.is_split else ():
         yield make.__name__, make()
 
@@ -62,8 +65,24 @@ class _Scenes:
         middle = len(signals) // 2
         signals[middle : middle + 6, -1] = np.nan
         signals[middle - 12 : middle - 7, 0] *= 40
-        for column, signal in zip(signals.T, self._model.signals, strict=True):
-            column[:] = column % signal.wrap if signal.wrap else column
+        for column, (period, lowest) in zip(signals.T, self._periods(), strict=True):
+            column[:] = (column - lowest) % period + lowest if period else column
+        return script
+
+    def _periods(self) -> list[tuple[float | None, float]]:
+        """Of each signal as a script holds it, and where one begins. The plant's signals cross 0."""
+        if counts := self._spec.pipeline.sample.counts:
+            return [(period, min(0, 32768 - period)) for _, period in counts]
+        return [(signal.wrap, 0) for signal in self._model.signals]
+
+    def full_scale(self) -> Script:
+        """Counts at both ends, held for any time, so that every sum wraps and every shift sees a sign."""
+        script, rng = self._copy(self._start + self._span(10)), self._rng
+        for column, signal in zip(script.rows.T, self._model.signals, strict=False):
+            low, high, _ = Span.of(signal)
+            levels = rng.choice([low + 1, high - 1, low + 1, high - 1, -1, 0, 1], len(script))
+            lengths = rng.choice([1, 2, 3, 5, self._model.stride, 2 * self._model.stride], len(script))
+            column[:] = levels.repeat(lengths)[: len(script)]
         return script
 
     def idle(self) -> Script:

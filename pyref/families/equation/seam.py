@@ -14,6 +14,7 @@ from dataclasses import dataclass, fields
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, get_type_hints
 
 from pyref.families.equation.response import Chain
+from pyref.families.equation.spec.model import Source
 from pyref.precision import Vector
 from pyref.status import Status
 
@@ -25,6 +26,7 @@ class Member(NamedTuple):
     count: int
     integer: bool
     doc: str
+    signed: bool = False
 
 
 @dataclass(slots=True)
@@ -95,6 +97,14 @@ class Front(ABC):
     @abstractmethod
     def noise_parts(self, chains: Sequence[Chain]) -> list[list[float]]:
         """How a signal's white noise comes through the filter, as `response.noise_parts` gives it."""
+
+    def rounding(self, equation: int, column: int) -> float:
+        """The deviation that rounding gives a term, whatever its size."""
+        return 0.0
+
+    @abstractmethod
+    def limit(self, source: Source) -> float:
+        """No value of it in a record is larger."""
 
     @property
     @abstractmethod

@@ -16,8 +16,8 @@ from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.precision import Real, Vector
 from pyref.status import Status
 
-_LAGS_TO_SETTLE = 7  # which leaves a thousandth of a wrong start
-_SHORTEST_STANDSTILL = 8  # samples
+LAGS_TO_SETTLE = 7  # which leaves a thousandth of a wrong start
+SHORTEST_STANDSTILL = 8  # samples
 
 
 @dataclass(slots=True)
@@ -52,7 +52,7 @@ class Sources(EquationStage[Nothing, State]):
 
     @derived("a rate that is 0 for more samples than this has no direction")
     def STANDSTILL(self) -> float:
-        return float(max(self.model.stride, _SHORTEST_STANDSTILL))
+        return float(max(self.model.stride, SHORTEST_STANDSTILL))
 
     @derived("length of the delays' ring")
     def RING(self) -> int:
@@ -64,7 +64,7 @@ class Sources(EquationStage[Nothing, State]):
 
     def span(self, source: Source) -> int:
         """Samples of its operand that an operator needs from the start."""
-        lag = ceil(_LAGS_TO_SETTLE * source.amount / (self.spec.sample_time or 1.0))
+        lag = ceil(LAGS_TO_SETTLE * source.amount / (self.spec.sample_time or 1.0))
         return {"delay": int(source.amount), "lag": lag}.get(source.kind, 0)
 
     def longest_chain(self, formulas: Iterable[Node], *kinds: str) -> int:
@@ -111,6 +111,10 @@ class Sources(EquationStage[Nothing, State]):
         rate = 1 / (self.spec.sample_time or 1.0)
         limits = {"value": rise, "ddt": rise * rate, "ddt2": 2 * rise * rate * rate, "sign": 1.0}
         return float(limits.get(source.kind, self.spec.format.power_of_two(TERM_SIZE)))
+
+    @property
+    def active(self) -> bool:
+        return not self.model.in_counts
 
     def fields(self) -> list[Field]:
         totals, delays = len(self.of_kind("lag", "integral")), self.RING > 1

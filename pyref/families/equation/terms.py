@@ -99,6 +99,10 @@ class Terms(EquationStage[Nothing, State]):
             first += len(terms)
         return found
 
+    @property
+    def active(self) -> bool:
+        return not self.model.in_counts
+
     def fields(self) -> list[Field]:
         count, equations = self.equations[-1].places.stop, len(self.equations)
         return self.declared(

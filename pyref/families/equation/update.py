@@ -8,6 +8,7 @@ from pyref.core.pipeline import Pipeline
 from pyref.core.sample import NamedSignals
 from pyref.expressions.quantity import Coordinates
 from pyref.expressions.tree import stored_text, tables_in
+from pyref.families.equation.counts.units import Counts
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.learning import Learning
 from pyref.families.equation.mailbox import Mailbox
@@ -27,7 +28,7 @@ _LONGEST_SELFTEST = 30000  # so that a 16-bit int can count them
 
 class EquationPipeline(Pipeline):
     template = "families/equation/update.c.j2"
-    hooks = (*Pipeline.hooks, "intake", "restart_filter")
+    hooks = (*Pipeline.hooks, "types", "intake", "restart_filter")
 
     def __init__(self, *composition: Any) -> None:
         super().__init__(*composition)
@@ -46,8 +47,12 @@ class EquationPipeline(Pipeline):
         self.model: EquationModel = self.learning.model
         units = {signal.name: signal.unit for signal in self.model.signals}
         self.sample = NamedSignals(units, "the left side less the right, behind the filter")
+        if self.model.in_counts:
+            self.units = counts = Counts(self.model.signals)
+            self.sample.counts = tuple(zip(counts.per_count.tolist(), counts.periods.tolist(), strict=True))
         # An image fits only the same terms in the same order, but it outlives their tuning.
         signals = [f"{each.held} {each.wrap}" for each in self.model.signals]
+        signals += [f"{each.per_count} {each.range}" for each in self.model.signals if each.per_count]
         sources = [f"{source.name} {source.signal}" for source in self.model.sources]
         terms = [stored_text(term) for row in self.model.rows for term in row]
         tables = tables_in([*self.model.terms, *(source.operand for source in self.model.sources)])

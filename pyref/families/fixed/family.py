@@ -41,7 +41,10 @@ KINDS = {
 
 
 class FixedPoint(Regression):
-    notation, kinds, selftest = Counts, KINDS, CountedSelfTest
+    notation, kinds = Counts, KINDS
+
+    def selftest(self, spec: PolynomialSpec) -> CountedSelfTest:
+        return CountedSelfTest(spec)
 
     def plant(self, spec: PolynomialSpec, rng: np.random.Generator, steps: int) -> Script:
         return filling_the_range(spec, np.hstack(response(spec, rng, steps)))

@@ -45,6 +45,7 @@ class Settings:
 
 class Scales(FixedStage[Settings, Nothing], Units):
     template = None
+    full_scale = "model.u_scale or model.y_scale"
 
     def conflicts(self) -> Iterator[str]:
         given, inputs = self.exact.u_scale, self.model.inputs

@@ -46,7 +46,10 @@ KINDS = {"filter": Kind("hidden states, by an extended Kalman filter", _STAGES, 
 
 
 class States(Family[StateSpec]):
-    notation, kinds, selftest = StateSpace, KINDS, PositiveSelfTest
+    notation, kinds = StateSpace, KINDS
+
+    def selftest(self, spec: StateSpec) -> PositiveSelfTest:
+        return PositiveSelfTest(spec)
 
     def plant(self, spec: StateSpec, rng: np.random.Generator, steps: int) -> Script:
         return excited(spec, rng, steps)

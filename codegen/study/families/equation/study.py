@@ -1,8 +1,10 @@
 """The study of an equation model."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from codegen.study.families.equation import count_use
 from codegen.study.families.equation.completion import provisional
 from codegen.study.families.equation.examine import examine
 from codegen.study.families.equation.tune import tune
@@ -12,6 +14,7 @@ from codegen.study.tune.job import Job, Tuned
 from codegen.study.verdict.ending import Assessment, Ending
 from codegen.study.verdict.judge import assess_by_quantities
 from codegen.study.wording import FitPanel, Wording
+from pyref import Result
 from pyref.families.equation.spec.model import EquationSpec
 from pyref.precision import Array
 
@@ -19,6 +22,10 @@ from pyref.precision import Array
 class EquationStudy(Study[EquationSpec]):
     subject = "an equation"
     described_elsewhere = ("equation",)
+
+    def __init__(self, spec: EquationSpec) -> None:
+        super().__init__(spec)
+        self._use = count_use.CountUse(spec) if spec.model.in_counts else None
 
     @property
     def wording(self) -> Wording:
@@ -36,8 +43,17 @@ class EquationStudy(Study[EquationSpec]):
         labels = "The equation, filtered", "terms with no parameter", "terms with parameters"
         return [FitPanel(f"equation {index + 1}", *labels) for index in range(self.spec.model.outputs)]
 
+    def describe_facts(self, facts: dict[str, Any]) -> list[tuple[str, str]]:
+        return [("Counts", line) for line in count_use.describe(facts.get("counts", []))]
+
+    def observe(self, result: Result, u: Array, y: Array) -> None:
+        if self._use:
+            self._use.add(u)
+
     def assess(self, ending: Ending) -> Assessment:
-        return assess_by_quantities(self.spec, ending, partial(examine, self.spec, ending))
+        of_range = [*self._use.findings()] if self._use else []
+        found = assess_by_quantities(self.spec, ending, partial(examine, self.spec, ending), of_range)
+        return replace(found, facts={"counts": self._use.facts()}) if self._use else found
 
     @classmethod
     def tune(cls, job: Job) -> Tuned:

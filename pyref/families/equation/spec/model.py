@@ -8,8 +8,14 @@ from typing import Any, Literal
 from pyref.core.spec import Spec
 from pyref.expressions.algebra import ZERO
 from pyref.expressions.tree import Node, Number, names
-from pyref.spec.entries import Parameter, Signal, written
+from pyref.spec import entries
+from pyref.spec.entries import Parameter, written
 from pyref.spec.model import Model
+
+
+@dataclass(frozen=True)
+class Signal(entries.Signal):
+    per_count: float | None = None  # what one count is worth, if firmware passes an int16_t
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,11 @@ class EquationModel(Model):
     @property
     def signal_entries(self) -> tuple[Signal, ...]:
         return self.signals
+
+    @property
+    def in_counts(self) -> bool:
+        """Whether its signals are integers."""
+        return self.signals[0].per_count is not None
 
     @cached_property
     def terms(self) -> tuple[Node, ...]:

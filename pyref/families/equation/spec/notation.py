@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 from pyref.core.notation import NamedTable, Notation
 from pyref.errors import EstigenError
 from pyref.families.equation.spec.model import EquationModel, EquationSpec
-from pyref.families.equation.spec.tables import MODEL_KEYS, load_equations
+from pyref.families.equation.spec.tables import MODEL_KEYS, SIGNAL_KEYS, load_equations
 from pyref.precision import Precision
-from pyref.spec.entries import PARAMETER_KEYS, SIGNAL_KEYS
+from pyref.spec.entries import PARAMETER_KEYS
 from pyref.spec.equations import is_equation
 from pyref.spec.key import Key
 from pyref.spec.sections import UNROLL, Tables
@@ -56,6 +56,8 @@ class Equations(Notation):
         self, tables: Tables, constants: Mapping[str, float], sample_time: float | None, precision: Precision
     ) -> tuple[EquationModel, dict[str, Any], str]:
         model = load_equations(tables, constants, sample_time, precision)
+        if model.in_counts and tables["code"].setdefault("split", True) is False:
+            raise EstigenError("per_count gives push and work, so code.split cannot be false. Leave it out")
         return model, {}, _estimator(model, tables["estimator"].get("kind"))
 
 

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyref.errors import EstigenError
-from pyref.families.equation.spec.model import EquationModel
+from pyref.families.equation.counts.blocks import Blocks
+from pyref.families.equation.spec.model import EquationModel, Signal
 from pyref.families.equation.spec.rows import collect_rows
 from pyref.families.equation.spec.wrapping import check_wraps
 from pyref.precision import Precision
+from pyref.spec import entries as common
 from pyref.spec.conditions import LEARN_WHEN, names_outside_equations
 from pyref.spec.definitions import load_definitions
 from pyref.spec.entries import (
     MEMORY,
     PARAMETER_KEYS,
-    SIGNAL_KEYS,
     Parameter,
     as_parameter,
     as_signal,
@@ -36,6 +37,9 @@ BANDWIDTH = Key("bandwidth", "number", _DEFAULT_BANDWIDTH, "of the filter on eve
                 may_be_off=True)
 WEIGHTS = Key("weights", "numbers", 1.0, "of each equation's squared error", "", 1e-12, 1e12)
 MODEL_KEYS = (EQUATION, BANDWIDTH, WEIGHTS, LEARN_WHEN)
+PER_COUNT = Key("per_count", "number", None, "what one count is worth; firmware then passes an int16_t", "",
+                1e-12, 3e4)
+SIGNAL_KEYS = (*common.SIGNAL_KEYS, PER_COUNT)
 
 # fmt: on
 
@@ -55,9 +59,10 @@ def load_equations(
         if not tables[section]:
             raise EstigenError(f"an equation needs [{section}], with a line such as {example} for each")
     signals = tuple(
-        as_signal(keys, precision)
+        as_signal(keys, precision, Signal)
         for keys in entries("signals", tables["signals"], SIGNAL_KEYS, MOST_SIGNALS, precision)
     )
+    _check_counts(signals)
     parameters = tuple(
         as_parameter(keys, precision)
         for keys in entries("parameters", tables["parameters"], PARAMETER_KEYS, MOST_PARAMETERS, precision)
@@ -78,6 +83,10 @@ def load_equations(
     else:
         bandwidth = 0.0
     angle = 2 * math.pi * bandwidth * (sample_time or 1.0)
+    gain, stride = (angle / (1 + angle / 2), max(1, round(rate / (4 * bandwidth)))) if bandwidth else (1.0, 1)
+    if signals[0].per_count:
+        blocks = Blocks.of(bandwidth, sample_time)
+        gain, stride = blocks.filter_gain, blocks.stride
     return EquationModel(
         kind="equation",
         outputs=len(equations),
@@ -89,9 +98,18 @@ def load_equations(
         linear=found.linear,
         weights=_weights(tables["model"].get("weights", WEIGHTS.default), len(equations), precision),
         bandwidth=bandwidth,
-        filter_gain=angle / (1 + angle / 2) if bandwidth else 1.0,
-        stride=max(1, round(rate / (4 * bandwidth))) if bandwidth else 1,
+        filter_gain=gain,
+        stride=stride,
     )
+
+
+def _check_counts(signals: Sequence[Signal]) -> None:
+    without = [signal.name for signal in signals if signal.per_count is None]
+    if 0 < len(without) < len(signals):
+        raise EstigenError(
+            f"signals.{without[0]} has no per_count, but another signal has one. A sample is all integers or "
+            f"all floats, so give per_count to {', '.join(without)}, or to none"
+        )
 
 
 def _shortest_memory(

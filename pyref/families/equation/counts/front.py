@@ -1,0 +1,172 @@
+"""The front for integer signals: the gate, the streams and their sums. It hands over integers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from pyref.core.declarations import Field, Stored, derived
+from pyref.core.last_values import LastValues
+from pyref.core.stage import Needs, Nothing
+from pyref.core.watchdog import Watchdog
+from pyref.families.equation.counts.gate import CountGate
+from pyref.families.equation.counts.scaling import Scaling
+from pyref.families.equation.counts.series import Series
+from pyref.families.equation.counts.sums import Sums
+from pyref.families.equation.counts.units import as_count
+from pyref.families.equation.counts.words import LARGEST_COUNT
+from pyref.families.equation.frozen import Frozen
+from pyref.families.equation.noise_floor import NoiseFloor
+from pyref.families.equation.response import Chain, noise_parts
+from pyref.families.equation.rpem import Rpem
+from pyref.families.equation.seam import Front, HandOver, Member, Record, Rows, Survey
+from pyref.families.equation.spec.model import Source
+from pyref.families.equation.stage import TERM_SIZE, EquationStage
+from pyref.precision import Vector
+from pyref.status import Status
+
+
+@dataclass(slots=True)
+class SurveyCounts(Record):
+    name = Survey.name
+    output: Annotated[list[int], "of each stream's filter", True]
+    stream: Annotated[list[int], "those that the noise's slopes depend on", True]
+    bend: Annotated[list[int], "each signal's second difference, unless that is a step's, in 256ths"]
+    runs: Annotated[list[int], "1 for each equation that this sample is clean for; one has"]
+
+
+@dataclass(slots=True)
+class RowCounts(Record):
+    name = Rows.name
+    output: Annotated[list[int], "of each stream's filter", True]
+    due: Annotated[list[int], "1 for each equation that has a row"]
+    moved: Annotated[list[int], "1 for each sensor of a due row that has moved since its last"]
+    waited: Annotated[list[int], "samples from which each equation could have learnt"]
+
+
+@dataclass(slots=True)
+class State:
+    last_seen: Annotated[list[int], Stored("each signal at its last row", signed=True)]
+    waited: Annotated[
+        list[int], Stored("of each equation: samples since the last hand-over, holds aside", clamped=True)
+    ]
+
+
+class CountFront(EquationStage[Nothing, State], Front):
+    gate, series, sums, scaling = Needs(CountGate), Needs(Series), Needs(Sums), Needs(Scaling)
+    floor, frozen = Needs(NoiseFloor), Needs(Frozen)  # for what they ask of a record
+
+    @derived("samples from one hand-over to the next, at most")
+    def LONGEST_WAITING(self) -> int:
+        return 2 * self.model.stride
+
+    @property
+    def active(self) -> bool:
+        return self.model.in_counts
+
+    def conflicts(self) -> Iterator[str]:
+        if self.pipeline.maybe(Rpem):
+            yield (
+                "per_count needs an equation that is linear in its parameters, and the estimator rls, as any "
+                "other's terms need floats in every sample. Write it so, or remove per_count"
+            )
+        if self.spec.learn_when is not None:
+            yield "model.learn_when cannot go with per_count. Test it in firmware, and call push_held where it fails"
+        if last := self.pipeline.maybe(LastValues):
+            yield (
+                f"with per_count, an output or an alarm cannot name the signal {last.names[0]}, as push keeps "
+                "no floats. Compute it in firmware from what read gives"
+            )
+        if self.pipeline.maybe(Watchdog):
+            yield "the alarm misfit needs floats in every sample, so it cannot go with per_count"
+        for signal in self.model.signals:
+            if (reach := LARGEST_COUNT * (signal.per_count or 0)) > self.core.exact.input_limit:
+                yield (
+                    f"signals.{signal.name} reaches {reach:g} at full scale, past guards.input_limit. With "
+                    "per_count, leave that guard out, and give the signal a range"
+                )
+
+    @property
+    def samples_to_know(self) -> int:
+        chain = self.series.longest_chain(self.series.expansion.streams, "delay", "lag")
+        return int(self.gate.READY_AGE) + chain + self.sums.blocks.window
+
+    def noise_parts(self, chains: Sequence[Chain]) -> list[list[float]]:
+        return noise_parts(chains, self.model.filter_gain, self.spec.sample_time or 1.0)
+
+    def rounding(self, equation: int, column: int) -> float:
+        return self.scaling.rounding(equation, column)
+
+    def limit(self, source: Source) -> float:
+        return float(self.spec.format.power_of_two(TERM_SIZE))
+
+    @property
+    def pole(self) -> float:
+        return (1 - 2.0**-self.sums.blocks.shift) ** self.sums.blocks.per_row
+
+    @property
+    def first_rows(self) -> int:
+        return 2 if self.model.bandwidth else 0
+
+    @property
+    def tuning(self) -> float:
+        return self.model.filter_gain
+
+    def restart_filter(self) -> None:
+        self.sums.restart_filter()
+
+    def fields(self) -> list[Field]:
+        model = self.model
+        return self.declared(
+            last_seen=(model.inputs, LARGEST_COUNT), waited=(model.outputs, self.LONGEST_WAITING)
+        )
+
+    def carried(self, kind: type[Record], members: list[Member]) -> list[Member]:
+        count, words = self.model.outputs, self.sums.row_words
+        if kind is Rows:
+            return RowCounts.members(output=words, due=count, moved=len(self.frozen.watched), waited=count)
+        streams, bends = len(self.scaling.surveyed), len(self.floor.signals)
+        return SurveyCounts.members(output=words, stream=streams, bend=bends, runs=count)
+
+    def opened(self, kind: type[Record], carried: dict[str, Vector]) -> Record:
+        return self.scaling.rows(carried) if kind is Rows else self.scaling.survey(carried)
+
+    def intake(self, readings: Vector, learning: bool, hand_over: HandOver) -> Status:
+        status = self.gate.admit([as_count(reading) for reading in readings])
+        values, waited, stride = self.series.follow(), self.state.waited, self.model.stride
+        for equation in self.sums.equations:
+            report, e = self.sums.judge(equation, learning), equation.index
+            if learning and report != Status.LOW_EXCITATION:  # no update is due from a hold or a standstill
+                waited[e] = min(waited[e] + 1, self.LONGEST_WAITING)
+            status |= report
+        remaining = self.sums.count_sample() if self.sums.add(values) else -1
+        clean = [int(not count) for count in self.sums.state.unclean]
+        if remaining == min(stride - 1, 1) and any(clean):  # a sample early, to spread the work
+            streams, bends = (
+                [values[each] for each in self.scaling.surveyed],
+                map(self._bend, self.floor.signals),
+            )
+            status |= hand_over(SurveyCounts(self.sums.row(), streams, [*bends], clean))
+        has_news = any(waited) or any(self.sums.state.has_block)
+        if (remaining == 0 and has_news) or (remaining < 0 and max(waited) >= stride):
+            status |= hand_over(self._rows(remaining == 0))
+        return status
+
+    def _rows(self, are_due: bool) -> RowCounts:
+        none, sums = [0] * self.model.outputs, self.sums.state
+        due, sums.has_block = (sums.has_block, none) if are_due else (none, sums.has_block)
+        sensors = {i for is_due, each in zip(due, self.frozen.sensors, strict=True) if is_due for i in each}
+        moved = [int(i in sensors and self._has_moved(i)) for i in self.frozen.watched]
+        waited, self.state.waited = self.state.waited, [0] * self.model.outputs
+        return RowCounts(self.sums.row(), [*due], moved, waited)
+
+    def _bend(self, i: int) -> int:
+        """A step is no noise. A sensor's is far past its roughness, and a command rests on one side of it."""
+        gate, one = self.gate.state, self.gate.ONE_COUNT
+        after, before = gate.rise_after[i], gate.rise_before[i]
+        usual = one * min(abs(after), abs(before)) if self.model.signals[i].held else gate.roughness[i]
+        return int(min(one * abs(after - before), self.gate.SPIKE_ROUGHNESSES * usual))
+
+    def _has_moved(self, i: int) -> bool:
+        gate, before = self.gate.state, self.state.last_seen[i]
+        self.state.last_seen[i] = gate.centre[i]
+        return gate.centre[i] != before or gate.rise_after[i] != 0
