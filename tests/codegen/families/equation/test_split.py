@@ -15,7 +15,7 @@ from tests.equation_specs import TABLES
 
 _WATCHED = TABLES["priors-and-ranges"] | {"alarms": {"broken": "misfit", "high": "x > 0"}}
 _CONDITIONAL = TABLES["alarms"] | {
-    "model": TABLES["alarms"]["model"] | {"learn_when": "x > -0.5 or speed > 0"}
+    "model": TABLES["alarms"]["model"] | {"learn_when": "x > -0.5 or speed > brake"}
 }
 _TABLES = {
     name: TABLES[name] for name in ("axis", "two-equations", "operators", "mean", "linear-by-rpem")
