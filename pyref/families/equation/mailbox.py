@@ -1,7 +1,7 @@
 """With `code.split`: gives `work` the newest last values, however late it comes.
 
-This is Simpson's four-slot mechanism (IEE Proceedings E 137, 1990). `push` writes to the pair that `work` is not
-reading, and there to the slot that is not the newer. So neither waits, and neither sees half a write.
+This is Simpson's four-slot mechanism of 1990. `push` writes to the pair that `work` is not reading, and there
+to the slot that is not the newer. So neither waits, and neither sees half a write.
 """
 
 from dataclasses import dataclass

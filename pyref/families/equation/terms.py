@@ -13,7 +13,7 @@ from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
 from pyref.expressions.algebra import ZERO
 from pyref.expressions.evaluate import evaluate
-from pyref.expressions.tree import Node
+from pyref.expressions.tree import Name, Node, Number
 from pyref.families.equation.gate import Gate
 from pyref.families.equation.response import fade_scales
 from pyref.families.equation.sources import Sources
@@ -102,6 +102,12 @@ class Terms(EquationStage[Nothing, State]):
     @property
     def active(self) -> bool:
         return not self.model.in_counts
+
+    def may_be_too_large(self, term: Node) -> bool:
+        """False for a number or a source that cannot be."""
+        if isinstance(term, Name) and term.name in self.model.source_named:
+            return self.sources.limit(self.model.source_named[term.name]) > self.spec.format.largest_term
+        return not (isinstance(term, Number) and abs(term.value) <= self.spec.format.largest_term)
 
     def fields(self) -> list[Field]:
         count, equations = self.equations[-1].places.stop, len(self.equations)
