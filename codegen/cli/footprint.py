@@ -141,6 +141,9 @@ def _lines(cost: Footprint, hertz: float | None) -> Iterator[str]:
         yield f"  cycles        {_per_update(cost.cycles_mean, cost.cycles_max)}{caveat}"
     for name, call in cost.calls.items():
         yield f"  {name:<13} {_call_line(call, CALLS[name].remark, hertz)}"
+        if CALLS[name].rare:
+            cycles = f" ({call.cycles_mean:,.0f} cycles)" if call.cycles_mean else ""
+            yield f"  {'':<13} {call.instructions_mean:,.0f} instructions{cycles} per sample on average"
     for name, why in cost.not_measured.items():
         yield f"  {name:<13} not measured: {why}"
 

@@ -46,7 +46,8 @@ class Call:
     offered: Callable[[Spec], bool] = lambda spec: True
     buffer: str = ""  # its declaration
     remark: str = ""
-    rare: Callable[[Probe, Machine], Iterator[Cost]] = lambda probe, machine: iter(())  # not in the mean
+    # Of a call that is made at every sample: further trials, which count for the largest figures alone.
+    rare: Callable[[Probe, Machine], Iterator[Cost]] | None = None
 
     def machine(self, probe: Probe) -> Machine:
         preamble = f"#define ESTIGEN_FURTHER_CALL(self, row) {self.expression}\n"
@@ -60,7 +61,7 @@ class Call:
         costs = list(self.trials(probe, machine))
         firmware, stack = machine.firmware, machine.stack_bytes()
         return CallCost(
-            **vars(Work.of(costs, [*costs, *self.rare(probe, machine)])),
+            **vars(Work.of(costs, [*costs, *(self.rare(probe, machine) if self.rare else ())])),
             further_flash_bytes=firmware.size(*FLASH) - probe.firmware.size(*FLASH),
             stack_bytes=stack,
             ram_bytes=len(firmware.symbols["estigen_module"]) + firmware.size(*STATIC) + stack,
@@ -148,14 +149,15 @@ def _usual_halves(name: str, probe: Probe, machine: Machine) -> Iterator[Cost]:
 
 
 def _rare_halves(name: str, probe: Probe, machine: Machine) -> Iterator[Cost]:
+    """Work comes once in a stride, so that it has the most to do."""
     halves = _Halves(name, probe, machine)
     for script in awkward_samples(probe.spec):
         yield from halves.costs(script, probe.spec.pipeline.stride)
 
 
-def _half(name: str, expression: str, remark: str = "") -> Call:
+def _half(name: str, expression: str) -> Call:
     usual, rare = partial(_usual_halves, name), partial(_rare_halves, name)
-    return Call(expression, usual, _with(Op.WORK), remark=remark, rare=rare)
+    return Call(expression, usual, _with(Op.WORK), rare=rare)
 
 
 def _with(op: Op) -> Callable[[Spec], bool]:
@@ -164,9 +166,7 @@ def _with(op: Op) -> Callable[[Spec], bool]:
 
 CALLS = {
     "push": _half("push", "ESTIGEN_PUSH(self, row)"),
-    "work": _half(
-        "work", "ESTIGEN_WORK(self)", "the mean is of a call after each push, the most after a stride"
-    ),
+    "work": _half("work", "ESTIGEN_WORK(self)"),
     "read": Call("ESTIGEN_READ(self, &estigen_result)", _reads, _with(Op.READ), _ESTIMATE),
     "forecast": Call(
         f"ESTIGEN_FORECAST(self, row, {_FORECAST_SAMPLES}, &estigen_result)",

@@ -69,7 +69,7 @@ MISTAKES = {
             ("information[row] = self.core.ZERO", "information[row] = 1e6 * information[row]"),
         ],
         "progress": [
-            ("starved[equation] > self.STALL", "False"),
+            ("max(self.state.starved) > self.STALL", "False"),
             ("self.state.starved[equation] >= self.EXPIRY", "False"),
         ],
         "trust": [
