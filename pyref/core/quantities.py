@@ -30,6 +30,8 @@ class Judge(ABC):
     `direction` is the function's gradient over its largest element, and `size` its magnitude over the same.
     """
 
+    prepares = False  # whether its template works out once, for each `read`, what all quantities share
+
     @abstractmethod
     def deviation_along(self, direction: Vector) -> Real:
         """Of direction'theta. It is 0 while it is not known, and at most `Series.largest`."""
@@ -151,7 +153,7 @@ class Quantities(Stage[Nothing, Nothing]):
     def lists_parameters(self) -> bool:
         """Whether the first quantities are the coordinates themselves, with no need of a check."""
         coordinates, first = self.pipeline.coordinates, [each.formula for each in self.listed[: self.n]]
-        return first == [*map(Name, coordinates.names)] and coordinates.limit <= self.series.largest
+        return first == [*map(Name, coordinates.names)] and coordinates.limit < self.series.largest
 
     def read(self) -> Vector:
         """The value, the deviation and a 1 if it is trusted, for one quantity after another."""

@@ -50,6 +50,7 @@ def module_files(spec: Spec, trap_safe: bool = False) -> dict[str, str]:
     used = _used_constants(spec, body)
     variables |= {"body": with_blanks_marked(body), "used_constants": used}
     variables |= {"takes_roots": "SQRT" in words(body), "indexes_triangles": "AT" in words(body)}
+    variables["marks_flattened"] = "FLATTENED" in words(body)
     variables |= {"meanings": MEANINGS, "Status": Status, "returned": returned_status(spec.name, body)}
     source = prefixed(render_c("c/module.c.j2", variables), spec.name, (constant.name for constant in used))
     files = {f"{spec.name}.h": render_c("c/module.h.j2", variables), f"{spec.name}.c": source}

@@ -1,5 +1,6 @@
 """Each quantity's deviation, and whether firmware may act on it."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -24,11 +25,13 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     solver, noise, parameters, reader = Needs(Solver), Needs(Noise), Needs(Parameters), Needs(Quantities)
     floor, confirmation, protection = Needs(NoiseFloor), Needs(Confirmation), Needs(Protection)
     learning = Needs(Learning)
+    prepares = True
 
     TRUSTED_DEVIATION = Constant(TRUSTED_DEVIATION, "the largest, as a share of the quantity")
     TRUSTED_MISFIT = Constant(0.5, "the largest root of misfit over information, as a share of the quantity")
     STRAY_SHARE = Constant(8.0, "deviations by which noise alone may tie a quantity to a blank row")
     STALE_DRIFT = Constant(0.05, "share by which a parameter may have moved in a memory without a check")
+    CLEARLY = Constant(0.99, "a square under this share of another has the smaller root, however they round")
 
     @derived("times noise's share of a row, if that learns only from peaks, which hide the bias")
     def NOISE_BIAS(self) -> float:
@@ -37,6 +40,10 @@ class Trust(EquationStage[Nothing, Nothing], Judge):
     @derived("a deviation saturates here")
     def LARGEST_DEVIATION(self) -> float:
         return 1 / self.spec.format.tiny
+
+    @derived("the product of two numbers below this cannot saturate")
+    def MODERATE(self) -> float:
+        return math.sqrt(self.LARGEST_DEVIATION) / 2
 
     @cached_property
     def named_rows(self) -> list[list[int]]:
