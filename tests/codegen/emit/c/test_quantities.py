@@ -219,4 +219,4 @@ def test_every_target_judges_choices_as_the_oracle_does(family, target):
 def test_choices_compile_cleanly_and_cost_nothing_where_there_are_none(outputs, tmp_path):
     write(tmp_path, generate(four_gains("equation", outputs)[0], "c"))
     subprocess.run([tool("gcc"), *STRICT, "-c", "estimator.c"], cwd=tmp_path, check=True)
-    assert ("take_steepest" in (tmp_path / "estimator.c").read_text()) == (outputs != ["a"])
+    assert ("_settled_" in (tmp_path / "estimator.c").read_text()) == (outputs != ["a"])
