@@ -39,6 +39,7 @@ class Pipeline(Assembly):
     has_states = False  # theta holds states, so it has forecast and set_state
     resettable = True  # it has reset_covariance
     passes = 1.0  # the work of a sample, in least-squares updates of its size
+    kept_in_registers = 4  # the largest n for which unrolled C does not load its state again
     stride = 1  # samples from one run of the solver to the next
     samples_to_warm_up = 0  # from the lead-in until a deviation can be known, where that takes long
     samples_to_settle = 0  # until an update no longer pays for the start-up

@@ -35,6 +35,7 @@ class FilterPipeline(PolynomialPipeline):
     models_sensor_noise = True
     anchored = False
     passes = 4.0
+    kept_in_registers = 2
 
     def __init__(self, *composition: Any) -> None:
         super().__init__(*composition)
