@@ -52,7 +52,8 @@ def module_files(spec: Spec, trap_safe: bool = False) -> dict[str, str]:
     variables |= {"takes_roots": "SQRT" in words(body), "indexes_triangles": "AT" in words(body)}
     variables["marks_flattened"] = "FLATTENED" in words(body)
     variables |= {"meanings": MEANINGS, "Status": Status, "returned": returned_status(spec.name, body)}
-    source = prefixed(render_c("c/module.c.j2", variables), spec.name, (constant.name for constant in used))
+    own_names = ["FLATTENED", *(constant.name for constant in used)]
+    source = prefixed(render_c("c/module.c.j2", variables), spec.name, own_names)
     files = {f"{spec.name}.h": render_c("c/module.h.j2", variables), f"{spec.name}.c": source}
     return {path: licence_comment(spec) + text for path, text in files.items()}
 

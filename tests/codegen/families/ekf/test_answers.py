@@ -245,5 +245,5 @@ def test_it_is_exact_without_its_guards(model):
 def test_its_cost_on_a_cortex_m4f():
     tool(core_costs.GCC)
     cost = core_costs.cost("ekf", 4, "-O2", "arx")
-    assert cost.instructions_mean <= 1120
+    assert cost.cycles_mean <= 1680 and cost.stack_bytes <= 140
     assert cost.state_bytes <= 300

@@ -179,4 +179,5 @@ def test_the_sketch_builds_for_an_uno(tmp_path):
 
 
 def test_the_cell_keeps_to_its_budget_on_a_cortex_m4f():
-    assert measure(variant("cell"), options=Options(cc=tool("arm-none-eabi-gcc"))).cycles_max <= 900
+    cost = measure(variant("cell"), options=Options(cc=tool("arm-none-eabi-gcc")))
+    assert cost.cycles_max <= 900 and cost.calls["read"].cycles_max <= 300

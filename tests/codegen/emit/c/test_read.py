@@ -1,4 +1,4 @@
-"""C's `read` takes short cuts that the oracle does not, so the two are compared far from any scenario."""
+"""The short cuts that C takes in `read`: they change no bit, even far from any scenario, and they pay."""
 
 from functools import partial
 
@@ -7,6 +7,8 @@ import pytest
 
 import codegen
 import pyref
+from codegen.emit.options import Options
+from codegen.prove.footprint import measure
 from codegen.prove.verify.scenarios import plant
 from pyref.core import image
 from pyref.core.script import Op, Script
@@ -14,6 +16,7 @@ from tests.equation_plants import preset
 from tests.equation_specs import equation_spec
 from tests.specs import typical
 from tests.state_specs import variant
+from tests.support import tool
 
 SPECS = {
     **{name: partial(equation_spec, name) for name in ("operators", "priors-and-ranges", "mean")},
@@ -63,3 +66,11 @@ def compare_reads(spec, count):
 def test_read_equals_the_oracles_in_random_states(name):
     taken, trusted = compare_reads(SPECS[name](), 300)
     assert taken > 100 and 0 < trusted < taken
+
+
+@pytest.mark.wide
+@pytest.mark.parametrize(("name", "cycles"), [("axis", 1800), ("pmsm", 1800), ("ekf", 900)])
+def test_read_keeps_to_its_budget_on_a_cortex_m4f(name, cycles):
+    spec = typical(name) if name == "ekf" else pyref.load_spec(preset(name))
+    cost = measure(spec, options=Options(cc=tool("arm-none-eabi-gcc"))).read
+    assert cost.cycles_max <= cycles and cost.further_flash_bytes <= 8500 and cost.stack_bytes <= 250
