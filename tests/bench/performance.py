@@ -77,7 +77,7 @@ def peers(names=(*MODULES, *PEERS), columns=None):
 
 def floors():
     first, second = (percent(accuracy.error(accuracy.exact, log)) for log in LOGS.values())
-    return f"Exact least squares in float64 is {first} off on the first log, and {second} on the second."
+    return f"Exact least squares in float64 is {first} off on the first logs, and {second} on the others."
 
 
 def estimators():
