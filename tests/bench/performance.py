@@ -77,7 +77,8 @@ def peers(names=(*MODULES, *PEERS), columns=None):
 
 def floors():
     first, second = (percent(accuracy.error(accuracy.exact, log)) for log in LOGS.values())
-    return f"Exact least squares in float64 is {first} off on the first logs, and {second} on the others."
+    errors = f"{first} off on the ill-conditioned logs, and {second} after the rest"
+    return f"Exact least squares in float64 is {errors}."
 
 
 def estimators():
