@@ -34,6 +34,14 @@ class Frozen(Liveliness, EquationStage[Nothing, State]):
         """The sensors of all equations, in the order of a record."""
         return sorted({i for sensors in self.sensors for i in sensors})
 
+    @cached_property
+    def watched_by_equations(self) -> dict[tuple[int, ...], list[int]]:
+        """Those that are in the same equations, by these."""
+        found: dict[tuple[int, ...], list[int]] = {}
+        for i in self.watched:
+            found.setdefault(tuple(e for e, sensors in enumerate(self.sensors) if i in sensors), []).append(i)
+        return found
+
     def fields(self) -> list[Field]:
         return self.declared(moves=(self.model.inputs, self.FROZEN), frozen=1)
 
