@@ -46,6 +46,7 @@ def minmod(first: Real, second: Real) -> Real:
 class Gate(Grouping, EquationStage[Nothing, State]):
     SPIKE = Constant(8.0, "a reading this many roughnesses from its neighbours is a spike")
     ROUGHNESS_CLIP = Constant(3.0, "no reading counts as more roughnesses than this")
+    THIRD = Constant(1 / 3, "a product is far quicker than a quotient")
     ROUGHNESS_GAIN = Constant(1 / 16, "of the roughness's running mean")
 
     @derived("marks a lost reading; it is past any input limit")
@@ -150,7 +151,7 @@ class Gate(Grouping, EquationStage[Nothing, State]):
             second, third = self._ahead(i, newest, trend)
             bad = bad or self._is_spike(i, self._change(i, last, reading) - trend, second, third)
             if bad:
-                bend = second / 2 if abs(second) <= abs(third) else third / 3
+                bend = 0.5 * second if abs(second) <= abs(third) else self.THIRD * third
                 output = self.core.bounded(last + (trend + bend))
         state.rise_before[i], state.rise_after[i] = state.rise_after[i], self._change(i, last, output)
         state.centre[i], state.passed[i] = last, output
@@ -160,7 +161,7 @@ class Gate(Grouping, EquationStage[Nothing, State]):
         """How far each of the two later readings is from the trend. Each stands in for the other."""
         last, middle = self.state.passed[i], self.state.last_reading[i]
         third = self._change(i, last, newest) - 3 * trend if newest < self.LOST else self.core.ZERO
-        second = self._change(i, last, middle) - 2 * trend if middle < self.LOST else (2 * third) / 3
+        second = self._change(i, last, middle) - 2 * trend if middle < self.LOST else (2 * self.THIRD) * third
         return second, third if newest < self.LOST else second
 
     def _is_spike(self, i: int, surprise: Real, second: Real, third: Real) -> bool:

@@ -27,7 +27,7 @@ def equation_scenarios(spec: EquationSpec, effort: float) -> Iterator[tuple[str,
         yield make.__name__, make()
     if spec.model.in_counts:
         yield "full_scale", scenes.full_scale()
-    for make in (scenes.late_work, scenes.overruns) if spec.pipeline.is_split else ():
+    for make in (scenes.storm, scenes.late_work, scenes.overruns) if spec.pipeline.is_split else ():
         yield make.__name__, make()
 
 
@@ -131,6 +131,17 @@ class _Scenes:
         )
         script += Script.of(spec, Op.RESET_COVARIANCE) + learning[-self._span(2) :]
         return script + Script.of(spec, Op.ROUND_TRIP)
+
+    def storm(self) -> Script:
+        """The interrupt's longest path: spikes in all signals at once, at every step of a fade-in."""
+        spell = min(self._spec.pipeline.lead_in + self._model.stride + 16, _LONGEST // 4)
+        script = self._copy(self._start + 4 * spell)
+        signals = script.rows[:, : self._model.inputs]
+        for turn, first in enumerate(range(self._start, len(script), spell)):
+            spiked = signals[first + 8 + turn : first + spell : 4]
+            spiked += 1000 * signals[: self._start].std(axis=0) * self._rng.standard_normal(spiked.shape)
+            signals[first : first + 5] = np.nan
+        return script
 
     def late_work(self) -> Script:
         """Work comes at any time within two strides, among spikes, gaps and holds."""
