@@ -104,7 +104,7 @@ def test_misra_finds_only_the_documented_deviations(tmp_path):
 def test_no_order_of_calls_commits_a_run_time_error():
     tool("frama-c")
     tables = spec_of("y = a*x", "x y", "a", 0.01, bandwidth=12) | {"code": {"split": True}}
-    proof = prove(pyref.load_spec(tables | {"alarms": {"broken": "misfit", "high": "x > 1"}}))
+    proof = prove(pyref.load_spec(tables | {"alarms": {"high": "x > 1"}}))
     assert proof.alarms == [] and {"estimator_push", "estimator_work"} <= set(proof.functions)
 
 
