@@ -151,9 +151,9 @@ def test_the_default_is_the_cortex_m4f(figures):
 @pytest.mark.parametrize(
     ("gate", "field"),
     [
-        ("flash", "flash_with_library_bytes"),
-        ("ram", "ram_bytes"),
-        ("instructions", "instructions_max"),
+        pytest.param("flash", "flash_with_library_bytes", marks=pytest.mark.wide),
+        pytest.param("ram", "ram_bytes", marks=pytest.mark.wide),
+        pytest.param("instructions", "instructions_max", marks=pytest.mark.wide),
         ("cycles", "cycles_max"),
     ],
 )
@@ -167,6 +167,7 @@ def test_a_limit_passes_at_the_figure_and_fails_below_it(figures, gate, field):
     assert f"FAILED: {figures[field]:,}" in failed.out
 
 
+@pytest.mark.wide
 def test_a_limit_can_name_a_call(figures):
     save, restore = figures["save"]["cycles_max"], figures["restore"]["further_flash_bytes"]
     assert save > figures["cycles_max"]
@@ -203,6 +204,7 @@ def test_a_state_space_model_has_its_own_calls():
     assert calls["read"].instructions_max + 100 < calls["forecast"].instructions_max
 
 
+@pytest.mark.wide
 def test_a_clock_rate_turns_cycles_into_time(figures):
     timed = estigen("footprint", *RLS, "--clock", "80MHz", "--json").json
     assert timed["seconds_max"] == figures["cycles_max"] / 80e6

@@ -184,6 +184,8 @@ def misra_findings(folder):
     [
         *KINDS,
         "rls-looped",
+        "rls-lazy",
+        "rls-lazy-arx",
         "rls-outputs",
         "rls-covariance",
         "rpem-general",
