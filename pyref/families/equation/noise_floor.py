@@ -26,7 +26,7 @@ from pyref.expressions.tree import Node, Number, names, with_children
 from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.response import Chain
-from pyref.families.equation.seam import Front, Survey
+from pyref.families.equation.seam import Survey
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import SQUARE_SIZE, EquationStage, learnt
@@ -46,7 +46,7 @@ class State:
 
 
 class NoiseFloor(EquationStage[Nothing, State]):
-    front, noise, solver, confirmation = Needs(Front), Needs(Noise), Needs(Solver), Needs(Confirmation)
+    noise, solver, confirmation = Needs(Noise), Needs(Solver), Needs(Confirmation)
 
     BEND_SHARE = Constant(1 / 6, "white noise's variance, as a share of its second difference's")
     SURVEY_MEMORY = Constant(_MEMORY, "surveys")

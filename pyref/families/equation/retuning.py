@@ -18,7 +18,6 @@ from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.noise import Noise
 from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.protection import Protection
-from pyref.families.equation.seam import Front
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.stage import EquationStage
 from pyref.families.equation.tail import Tail
@@ -45,7 +44,7 @@ class Exchange:
 
 
 class Retuning(EquationStage[Nothing, State]):
-    front, noise, solver, floor = Needs(Front), Needs(Noise), Needs(Solver), Needs(NoiseFloor)
+    noise, solver, floor = Needs(Noise), Needs(Solver), Needs(NoiseFloor)
     confirmation, protection, tail = Needs(Confirmation), Needs(Protection), Needs(Tail)
 
     @derived("stands for the bandwidth in an image")

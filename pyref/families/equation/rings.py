@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 from pyref.core.declarations import Constant, Field, Stored
 from pyref.core.stage import Needs, Nothing
-from pyref.families.equation.seam import Front, Instant, Member, Record, Rows
+from pyref.families.equation.seam import Instant, Member, Record, Rows
 from pyref.families.equation.stage import EquationStage
 from pyref.families.equation.tail import Tail
 from pyref.families.equation.watchdog import Misfit
@@ -24,8 +24,12 @@ _MOST_SLOTS = 4096
 _ANY_COUNT = 2**31 - 1
 
 
-def shared_field(name: str, doc: str, length: int | None = None, largest: int | None = None) -> Field:
+def _shared_field(name: str, doc: str, length: int | None = None, largest: int | None = None) -> Field:
     return Field(doc, saved=False, shared=True, name=name, length=length, largest=largest)
+
+
+def _places(member: Member, slot: int) -> slice:
+    return slice(slot * member.count, (slot + 1) * member.count)
 
 
 class Ring:
@@ -37,12 +41,12 @@ class Ring:
         name, top = self.name, 2 * self.slots - 1
         for member in self.members:
             largest = _ANY_COUNT if member.integer else None
-            field = shared_field(f"{name}_{member.name}", "of each slot", self.slots * member.count, largest)
+            field = _shared_field(f"{name}_{member.name}", "of each slot", self.slots * member.count, largest)
             yield replace(field, signed=member.signed)
         if self.kind is not Rows:
-            yield shared_field(f"{name}_after", "rows_written, when each slot was filled", self.slots, 3)
-        yield shared_field(f"{name}_written", "push alone counts this up", largest=top)
-        yield shared_field(f"{name}_taken", "work alone counts this up", largest=top)
+            yield _shared_field(f"{name}_after", "rows_written, when each slot was filled", self.slots, 3)
+        yield _shared_field(f"{name}_written", "push alone counts this up", largest=top)
+        yield _shared_field(f"{name}_taken", "work alone counts this up", largest=top)
 
     @property
     def written(self) -> int:
@@ -58,8 +62,8 @@ class Ring:
 
     def put(self, record: Record, rows_written: int) -> None:
         slot = self.written % self.slots
-        for name, count, *_ in self.members:
-            self.cells[f"{self.name}_{name}"][slot * count : (slot + 1) * count] = getattr(record, name)
+        for member in self.members:
+            self.cells[f"{self.name}_{member.name}"][_places(member, slot)] = getattr(record, member.name)
         if self.kind is not Rows:
             self.cells[f"{self.name}_after"][slot] = rows_written
         self.cells[f"{self.name}_written"] = [(self.written + 1) % (2 * self.slots)]
@@ -71,8 +75,7 @@ class Ring:
         slot = self.taken % self.slots
         self.cells[f"{self.name}_taken"] = [(self.taken + 1) % (2 * self.slots)]
         return {
-            name: self.cells[f"{self.name}_{name}"][slot * count : (slot + 1) * count]
-            for name, count, *_ in self.members
+            each.name: self.cells[f"{self.name}_{each.name}"][_places(each, slot)] for each in self.members
         }
 
 
@@ -86,7 +89,7 @@ class State:
 
 
 class Rings(EquationStage[Nothing, State]):
-    front, tail = Needs(Front), Needs(Tail)
+    tail = Needs(Tail)
 
     RECOVERY = Constant(16, "updates after an overrun, which show whether the plant changed unseen")
 

@@ -11,7 +11,7 @@ Each record is a C structure of the same members, named as `rows_t` is for `Rows
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, get_type_hints
+from typing import Annotated, Any, ClassVar, Protocol, get_type_hints
 
 from pyref.families.equation.response import Chain
 from pyref.families.equation.spec.model import Source
@@ -19,7 +19,8 @@ from pyref.precision import Vector
 from pyref.status import Status
 
 
-class Member(NamedTuple):
+@dataclass(frozen=True)
+class Member:
     """Of a record. Each is an array."""
 
     name: str

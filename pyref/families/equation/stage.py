@@ -1,9 +1,12 @@
 """What the stages of an equation model share."""
 
+from functools import cached_property
+
 from pyref.core.arithmetic import Arithmetic, clip, dot
 from pyref.core.declarations import Stored, derived
 from pyref.core.estimate import Estimate
 from pyref.core.stage import Needs, SettingsT, Stage, StateT
+from pyref.families.equation.seam import Front
 from pyref.families.equation.spec.model import EquationModel
 from pyref.precision import Real
 
@@ -30,6 +33,10 @@ class EquationStage(Stage[SettingsT, StateT]):
     @derived("the square of the smallest term that counts")
     def LEAST_INFORMATION(self) -> float:
         return self.spec.format.largest_term**-2
+
+    @cached_property
+    def front(self) -> Front:
+        return next(stage for stage in self.pipeline.stages if isinstance(stage, Front))
 
     def zeros(self, count: int) -> list[Real]:
         return [self.core.ZERO] * count

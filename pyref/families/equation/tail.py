@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from pyref.core.declarations import Constant, Field, Stored, derived
-from pyref.core.stage import Needs, Nothing
-from pyref.families.equation.seam import Front
+from pyref.core.stage import Nothing
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
 from pyref.precision import Vector
 
@@ -26,8 +25,6 @@ class State:
 
 
 class Tail(EquationStage[Nothing, State]):
-    front = Needs(Front)
-
     TAIL = Constant(_LONGEST, "updates for which the filter rings")
     FILTER_ORDER = Constant(_ORDER, "stages")
 

@@ -14,7 +14,7 @@ from pyref.families.equation.learning import Learning
 from pyref.families.equation.mailbox import Mailbox
 from pyref.families.equation.rings import Rings
 from pyref.families.equation.rpem import Rpem
-from pyref.families.equation.seam import Front, Instant, Member, Record, Rows, Survey
+from pyref.families.equation.seam import Instant, Member, Record, Rows, Survey
 from pyref.families.equation.sources import Sources
 from pyref.families.equation.spec.model import EquationModel
 from pyref.families.equation.terms import Terms
@@ -34,13 +34,13 @@ class EquationPipeline(Pipeline):
         super().__init__(*composition)
         self.gate, self.sources, self.terms = self.maybe(Gate), self.maybe(Sources), self.maybe(Terms)
         self.rings, self.mailbox = self.maybe(Rings), self.maybe(Mailbox)
-        self.front = self.every(Front)[0]
         self.learning, self.rpem = self.every(Learning)[0], self.maybe(Rpem)
         self.parameters, self.solver, self.noise = (
             self.learning.parameters,
             self.learning.solver,
             self.learning.noise,
         )
+        self.front = self.learning.front
         self.prior, self.watchdog = self.learning.prior, self.maybe(Misfit)
         self.floor, self.frozen = self.learning.floor, self.learning.frozen
         self.protection, self.progress = self.learning.protection, self.learning.progress
