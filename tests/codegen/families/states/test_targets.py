@@ -180,4 +180,4 @@ def test_the_sketch_builds_for_an_uno(tmp_path):
 
 def test_the_cell_keeps_to_its_budget_on_a_cortex_m4f():
     cost = measure(variant("cell"), options=Options(cc=tool("arm-none-eabi-gcc")))
-    assert cost.cycles_max <= 900 and cost.calls["read"].cycles_max <= 300
+    assert cost.cycles_max <= 840 and cost.read.cycles_max <= 280
