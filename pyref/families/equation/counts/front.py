@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import Annotated
 
-from pyref.core.declarations import Field, Stored, derived
+from pyref.core.declarations import Field, Stored
 from pyref.core.last_values import LastValues
 from pyref.core.stage import Needs, Nothing
 from pyref.core.watchdog import Watchdog
@@ -46,18 +48,18 @@ class RowCounts(Record):
 @dataclass(slots=True)
 class State:
     last_seen: Annotated[list[int], Stored("each signal at its last row", signed=True)]
-    waited: Annotated[
-        list[int], Stored("of each equation: samples since the last hand-over, holds aside", clamped=True)
+    excused: Annotated[
+        list[int], Stored("of each equation: this stride's samples of a hold or a standstill", clamped=True)
+    ]
+    rested: Annotated[int, Stored("samples that all equations left out, holds aside", clamped=True)]
+    steady: Annotated[
+        int, Stored("1 while a good sample leaves every counter of bad ones alone", saved=False)
     ]
 
 
 class CountFront(EquationStage[Nothing, State], Front):
     gate, series, sums, scaling = Needs(CountGate), Needs(Series), Needs(Sums), Needs(Scaling)
     floor, frozen = Needs(NoiseFloor), Needs(Frozen)  # for what they ask of a record
-
-    @derived("samples from one hand-over to the next, at most")
-    def LONGEST_WAITING(self) -> int:
-        return 2 * self.model.stride
 
     @property
     def active(self) -> bool:
@@ -114,10 +116,16 @@ class CountFront(EquationStage[Nothing, State], Front):
     def restart_filter(self) -> None:
         self.sums.restart_filter()
 
+    def restored(self) -> None:
+        self.state.steady = 0
+
     def fields(self) -> list[Field]:
-        model = self.model
+        model, may_rest = self.model, self.sums.may_rest
         return self.declared(
-            last_seen=(model.inputs, LARGEST_COUNT), waited=(model.outputs, self.LONGEST_WAITING)
+            last_seen=(model.inputs, LARGEST_COUNT),
+            excused=(model.outputs * (not may_rest), model.stride),
+            rested=may_rest and model.stride,
+            steady=1,
         )
 
     def carried(self, kind: type[Record], members: list[Member]) -> list[Member]:
@@ -132,32 +140,42 @@ class CountFront(EquationStage[Nothing, State], Front):
 
     def intake(self, readings: Vector, learning: bool, hand_over: HandOver) -> Status:
         status = self.gate.admit([as_count(reading) for reading in readings])
-        values, waited, stride = self.series.follow(), self.state.waited, self.model.stride
-        for equation in self.sums.equations:
-            report, e = self.sums.judge(equation, learning), equation.index
-            if learning and report != Status.LOW_EXCITATION:  # no update is due from a hold or a standstill
-                waited[e] = min(waited[e] + 1, self.LONGEST_WAITING)
-            status |= report
+        values, stride = self.series.follow(), self.model.stride
+        status |= self._judge(learning)
         remaining = self.sums.count_sample() if self.sums.add(values) else -1
         clean = [int(not count) for count in self.sums.state.unclean]
         if remaining == min(stride - 1, 1) and any(clean):  # a sample early, to spread the work
-            streams, bends = (
-                [values[each] for each in self.scaling.surveyed],
-                map(self._bend, self.floor.signals),
-            )
-            status |= hand_over(SurveyCounts(self.sums.row(), streams, [*bends], clean))
-        has_news = any(waited) or any(self.sums.state.has_block)
-        if (remaining == 0 and has_news) or (remaining < 0 and max(waited) >= stride):
-            status |= hand_over(self._rows(remaining == 0))
+            streams = [values[each] for each in self.scaling.surveyed]
+            bends = [self._bend(i) for i in self.floor.signals]
+            status |= hand_over(SurveyCounts(self.sums.row(), streams, bends, clean))
+        if remaining == 0 or self.state.rested >= stride:
+            rows = self._rows(remaining == 0)
+            status |= hand_over(rows) if any(rows.due) or any(rows.waited) else Status.OK
         return status
 
+    def _judge(self, learning: bool) -> Status:
+        """No update is due from a hold or a standstill. C skips all this while it would change nothing."""
+        state, unclean, stride = self.state, self.sums.state.unclean, self.model.stride
+        reports = [self.sums.judge(equation, learning) for equation in self.sums.equations]
+        if self.sums.may_rest:
+            state.rested = min(state.rested + (learning and all(unclean)), stride)
+        else:
+            state.excused = [
+                min(count + (not learning or report == Status.LOW_EXCITATION), stride)
+                for count, report in zip(state.excused, reports, strict=True)
+            ]
+        state.steady = int(self.gate.is_settled() and not any(unclean + self.series.state.unsettled))
+        return reduce(or_, reports)
+
     def _rows(self, are_due: bool) -> RowCounts:
-        none, sums = [0] * self.model.outputs, self.sums.state
-        due, sums.has_block = (sums.has_block, none) if are_due else (none, sums.has_block)
+        state, sums, count = self.state, self.sums.state, self.model.outputs
+        due, sums.has_block = (sums.has_block, [0] * count) if are_due else ([0] * count, sums.has_block)
         sensors = {i for is_due, each in zip(due, self.frozen.sensors, strict=True) if is_due for i in each}
         moved = [int(i in sensors and self._has_moved(i)) for i in self.frozen.watched]
-        waited, self.state.waited = self.state.waited, [0] * self.model.outputs
-        return RowCounts(self.sums.row(), [*due], moved, waited)
+        samples = state.rested + self.model.stride * are_due
+        waited = [samples - excused for excused in state.excused or [0] * count]
+        state.rested, state.excused = 0, [0] * len(state.excused)
+        return RowCounts(self.sums.row(), due, moved, waited)
 
     def _bend(self, i: int) -> int:
         """A step is no noise. A sensor's is far past its roughness, and a command rests on one side of it."""
@@ -168,5 +186,5 @@ class CountFront(EquationStage[Nothing, State], Front):
 
     def _has_moved(self, i: int) -> bool:
         gate, before = self.gate.state, self.state.last_seen[i]
-        self.state.last_seen[i] = gate.centre[i]
-        return gate.centre[i] != before or gate.rise_after[i] != 0
+        self.state.last_seen[i] = gate.passed[i]
+        return gate.passed[i] != before or gate.rise_after[i] != 0

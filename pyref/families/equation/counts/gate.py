@@ -23,8 +23,7 @@ class State:
     ]
     last_reading: Annotated[list[int], Stored("the one after it", signed=True)]
     passed: Annotated[list[int], Stored("the gate's last output", signed=True)]
-    centre: Annotated[list[int], Stored("the output before it, at which the terms are taken", signed=True)]
-    rise_after: Annotated[list[int], Stored("the increment from the centre", signed=True)]
+    rise_after: Annotated[list[int], Stored("its increment from the centre, the output before", signed=True)]
     rise_before: Annotated[list[int], Stored("the increment to the centre", signed=True)]
     roughness: Annotated[list[int], Stored("how far a reading usually is from the trend, in 256ths")]
     lost_run: Annotated[list[int], Stored("of each group of signals: samples in a row with a lost reading")]
@@ -52,7 +51,7 @@ class CountGate(Grouping, EquationStage[Nothing, State]):
     def fields(self) -> list[Field]:
         count = self.model.inputs
         return self.declared(
-            **dict.fromkeys(("next_reading", "last_reading", "passed", "centre"), (count, LARGEST_COUNT)),
+            **dict.fromkeys(("next_reading", "last_reading", "passed"), (count, LARGEST_COUNT)),
             **dict.fromkeys(("rise_after", "rise_before"), (count, _LARGEST_RISE)),
             roughness=(count, _ROUGHEST),
             **self.group_sizes(),
@@ -60,6 +59,14 @@ class CountGate(Grouping, EquationStage[Nothing, State]):
 
     def is_saturated(self, i: int) -> bool:
         return not self.spans[i].low < self.state.passed[i] < self.spans[i].high
+
+    def is_settled(self) -> bool:
+        """Whether readings within their ranges would leave all its counters as they are."""
+        state, groups = self.state, range(len(self.groups))
+        waiting = zip(self.spans, state.next_reading, state.last_reading, strict=True)
+        is_bridging = self.marks_stand_ins and any(state.passed_is_bridged + state.centre_is_bridged)
+        are_plain = all(span.low < reading < span.high for span, *readings in waiting for reading in readings)
+        return are_plain and self.is_ready(groups) and not is_bridging
 
     def admit(self, readings: list[int]) -> Status:
         state, status = self.state, Status.OK
@@ -115,7 +122,7 @@ class CountGate(Grouping, EquationStage[Nothing, State]):
                 bend = int(second / 2) if abs(second) <= abs(third) else _third(third)
                 output = self._possible(i, last + trend + bend)
         state.rise_before[i], state.rise_after[i] = state.rise_after[i], self._change(i, last, output)
-        state.centre[i], state.passed[i] = last, output
+        state.passed[i] = output
         return bad
 
     def _possible(self, i: int, stand_in: int) -> int:

@@ -176,10 +176,9 @@ class Series(EquationStage[Nothing, State]):
 
     def _of_signal(self, stream: Stream) -> int:
         """From the increments, which are right for a signal that wraps too."""
-        gate, i, (after, _, before) = self.gate.state, stream.signal, stream.weights
-        return (
-            sum(stream.weights) * gate.centre[i] + after * gate.rise_after[i] - before * gate.rise_before[i]
-        )
+        gate, i, (_, last, before) = self.gate.state, stream.signal, stream.weights
+        rises = (last + before) * gate.rise_after[i] + before * gate.rise_before[i]
+        return sum(stream.weights) * gate.passed[i] - rises
 
     def _direction(self, place: int, rate: int) -> int:
         """It lasts from one count of a slow encoder to the next."""
@@ -212,7 +211,7 @@ class Series(EquationStage[Nothing, State]):
         return delayed
 
     def _lag(self, stream: Stream, operand: int) -> int:
-        """It starts as if its input had always been there, and after a gap it needs as long as that lasted."""
+        """It starts as if its input had always been there. After a gap it needs as long as that lasted."""
         state, place, index = self.state, self.places[stream], self.settling.index(stream)
         (bits, gain, length), span = self.lags[place], self.span(stream)
         if not self.are_known(self.operand_needs[stream]):

@@ -28,11 +28,11 @@ _HOLD_SPAN = 5  # samples whose streams depend on a held one, or come before it
 
 @dataclass(slots=True)
 class State:
+    until_block: Annotated[list[int], Stored("samples until a block ends", preset=True, clamped=True)]
+    until_update: Annotated[int, Stored("samples until a row is due", preset=True, clamped=True)]
     running_sum: Annotated[list[int], Stored("three of each stream or signal, which wrap", signed=True)]
     block_difference: Annotated[list[int], Stored("three of each stream, at the last block", signed=True)]
     low_pass: Annotated[list[int], Stored("three stages of each stream's filter", signed=True)]
-    until_block: Annotated[list[int], Stored("samples until a block ends", preset=True, clamped=True)]
-    until_update: Annotated[int, Stored("samples until a row is due", preset=True, clamped=True)]
     unclean: Annotated[
         list[int], Stored("of each equation: samples until it is clear of a bad one", clamped=True)
     ]
