@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from codegen.study.tune.trial_module import build_trial
 from pyref import Estimator, load_spec
 from pyref.core.layout import state_dtype
 from pyref.core.oracle import Oracle
@@ -34,6 +35,18 @@ def load_equation(tables: Mapping[str, Any]) -> EquationSpec:
     return cast(EquationSpec, load_spec(tables))
 
 
+def in_floats(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """For a trial of the same model, without any per_count."""
+
+    def plain(entry: Any) -> Any:
+        return (
+            {key: entry[key] for key in entry.keys() - {"per_count"}} if isinstance(entry, Mapping) else entry
+        )
+
+    signals = {name: plain(entry) for name, entry in tables["signals"].items()}
+    return {**tables, "signals": signals, "code": {"unroll": False}}
+
+
 def shortest_memory(spec: EquationSpec) -> float:
     """In samples; infinite if all parameters are constant."""
     usual = spec.estimator.get("memory") or math.inf
@@ -48,9 +61,12 @@ def parameter_sizes(spec: EquationSpec, theta: Array) -> Array:
 
 def balance(module: Estimator, signals: Array) -> Balance:
     """Starts the module afresh, and leaves it at the end of these signals."""
-    spec = module.spec
+    spec = cast(EquationSpec, module.spec)
     layout, script = state_dtype(spec), Script.of(spec, Op.UPDATE, signals)
     module.init()
+    if spec.model.in_counts:  # its filter has an output only once in a block
+        module._replay(script, 0)
+        return balance(build_trial(load_spec(in_floats(spec.to_dict())), len(signals)), signals)
     filtered, status = [], []
     for start in range(0, len(script), _CHUNK):
         trace = module._replay(script[start : start + _CHUNK], layout.itemsize)

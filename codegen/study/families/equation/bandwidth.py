@@ -15,7 +15,7 @@ from codegen.study.families.equation.balance import (
 from codegen.study.tune.trial_module import build_trial
 from pyref import load_spec
 from pyref.families.equation.spec.model import EquationSpec
-from pyref.families.equation.spec.tables import NARROWEST, WIDEST
+from pyref.families.equation.spec.tables import WIDEST, narrowest
 from pyref.precision import Array
 from pyref.spec.conditions import without_readouts
 
@@ -36,11 +36,11 @@ class Octave:
 
 def octaves(spec: EquationSpec, samples: int) -> list[float]:
     """Down from the widest, while the log and each memory still hold several updates."""
-    narrowest = max(_LEAST_PERIODS / samples, 0.25 / shortest_memory(spec), NARROWEST)
+    least = max(_LEAST_PERIODS / samples, 0.25 / shortest_memory(spec), narrowest(spec.model))
     shares = [WIDEST / 2**octave for octave in range(20)]
     rate = 1 / (spec.sample_time or 1.0)
     # Rounded down, as the widest is a limit.
-    return [float(f"{0.995 * share * rate:.3g}") for share in shares if share >= min(narrowest, WIDEST)]
+    return [float(f"{0.995 * share * rate:.3g}") for share in shares if share >= min(least, WIDEST)]
 
 
 def sweep(tables: Mapping[str, Any], signals: Array, on_trial: Callable[[], object]) -> list[Octave]:

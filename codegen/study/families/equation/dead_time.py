@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 import codegen
-from codegen.study.families.equation.balance import balance, shortest_memory
+from codegen.study.families.equation.balance import balance, in_floats, shortest_memory
 from codegen.study.fitting.least_squares import least_squares
 from pyref import Estimator, Status, load_spec
 from pyref.expressions.parser import parse_condition
@@ -83,7 +83,7 @@ class DeadTimes:
         model = tables["model"] | self._learn_when
         tables["model"] = {**model, "equation": self._equations, "bandwidth": bandwidth or False}
         tables["signals"] = {new: self._given["signals"][old] for (old, _), new in self._shifted.items()}
-        return codegen.build(load_spec(tables | {"code": {"unroll": False}}))
+        return codegen.build(load_spec(in_floats(tables)))
 
     def _error(self, module: Estimator, delays: list[int]) -> float:
         """Of a batch fit, which has no start to recover from; the geometric mean over the equations."""

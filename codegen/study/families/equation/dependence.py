@@ -9,7 +9,7 @@ from codegen.study.tune.trial_module import build_trial
 from codegen.study.verdict.finding import Finding
 from pyref import Estimator
 from pyref.families.equation.spec.model import EquationSpec
-from pyref.families.equation.spec.tables import NARROWEST
+from pyref.families.equation.spec.tables import narrowest
 from pyref.precision import Array
 
 _APART = 0.25  # two answers, as a share of the first
@@ -49,7 +49,7 @@ def _other_answers(
     yield "arrangement", "if the equation is solved for its term", theta + shifts**2 / theta
 
     bandwidth, tables = spec.model.bandwidth / _NARROWER, spec.to_dict()
-    if bandwidth * (spec.sample_time or 1.0) > NARROWEST:
+    if bandwidth * (spec.sample_time or 1.0) > narrowest(spec.model):
         tables |= {"model": tables["model"] | {"bandwidth": bandwidth}, "code": {"unroll": False}}
         trial = build_trial(load_equation(tables), len(signals))
         other = trial.run(signals).theta[-1].astype(np.float64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pyref.errors import EstigenError
 
 _LONGEST_BLOCK = 16  # samples, so that a block's triple sum of 17 bits fits in 30
-_NARROWEST = 1e-4  # share of the sample rate; below it a second derivative is lost in the stages' rounding
+NARROWEST = 1e-4  # share of the sample rate; below it a second derivative is lost in the stages' rounding
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class Blocks:
         if not bandwidth:
             return cls(1, 0, 1)
         rate = 1 / (sample_time or 1.0)
-        if bandwidth < _NARROWEST * rate / 1.001:
+        if bandwidth < NARROWEST * rate / 1.001:
             raise EstigenError(
                 f"model.bandwidth is {bandwidth:g} Hz, but integer signals need at least "
-                f"{_NARROWEST * rate:g} Hz at this sample rate. Average them in firmware, and sample more slowly"
+                f"{NARROWEST * rate:g} Hz at this sample rate. Average them in firmware, and sample more slowly"
             )
         stride, shift = round(rate / (4 * bandwidth)), 1
         while round(stride / _per_row(shift)) > _LONGEST_BLOCK:

@@ -75,8 +75,8 @@ class CountFront(EquationStage[Nothing, State], Front):
             yield "model.learn_when cannot go with per_count. Test it in firmware, and call push_held where it fails"
         if last := self.pipeline.maybe(LastValues):
             yield (
-                f"with per_count, an output or an alarm cannot name the signal {last.names[0]}, as push keeps "
-                "no floats. Compute it in firmware from what read gives"
+                f"with per_count, an output or an alarm cannot name the signal {last.names[0]}, as push "
+                "keeps no floats. Compute it in firmware from what read gives"
             )
         if self.pipeline.maybe(Watchdog):
             yield "the alarm misfit needs floats in every sample, so it cannot go with per_count"

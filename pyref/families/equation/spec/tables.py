@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyref.errors import EstigenError
-from pyref.families.equation.counts.blocks import Blocks
+from pyref.families.equation.counts import blocks
 from pyref.families.equation.spec.model import EquationModel, Signal
 from pyref.families.equation.spec.rows import collect_rows
 from pyref.families.equation.spec.wrapping import check_wraps
@@ -85,8 +85,8 @@ def load_equations(
     angle = 2 * math.pi * bandwidth * (sample_time or 1.0)
     gain, stride = (angle / (1 + angle / 2), max(1, round(rate / (4 * bandwidth)))) if bandwidth else (1.0, 1)
     if signals[0].per_count:
-        blocks = Blocks.of(bandwidth, sample_time)
-        gain, stride = blocks.filter_gain, blocks.stride
+        chosen = blocks.Blocks.of(bandwidth, sample_time)
+        gain, stride = chosen.filter_gain, chosen.stride
     return EquationModel(
         kind="equation",
         outputs=len(equations),
@@ -101,6 +101,11 @@ def load_equations(
         filter_gain=gain,
         stride=stride,
     )
+
+
+def narrowest(model: EquationModel) -> float:
+    """Its least bandwidth, as a share of the sample rate."""
+    return blocks.NARROWEST if model.in_counts else NARROWEST
 
 
 def _check_counts(signals: Sequence[Signal]) -> None:
