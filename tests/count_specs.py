@@ -62,6 +62,14 @@ TABLES = {
         memory=5,
         bandwidth=6,
     ),
+    "small": spec_of(
+        "ddt(q) = a*(lag(x*x, 5) + delay(x, 2) + integral(x) + sign(ddt(q)))",
+        {"x": {"per_count": 1e-3}, "q": {"per_count": 1, "wrap": 4096}},
+        "a",
+        1,
+        bandwidth=0.03,
+    )
+    | {"code": {"unroll": False}},
     "unfiltered": counted(
         spec_of("y = a*x + b*integral(x) + c", "y x", "a b c", 1, bandwidth=False), y=0.01, x=0.01
     ),

@@ -31,6 +31,7 @@ class Counts(Units):
 
     def encode_samples(self, samples: Array) -> Array:
         """A 16-bit counter passes through MISSING, and loses that reading as it would in firmware."""
+        samples = samples[:, : len(self.per_count)]  # a script's row may be wider
         counts = self.unclipped(samples).clip(-LARGEST_COUNT - (self.periods > 0), LARGEST_COUNT)
         return np.where(np.isfinite(samples) & np.isfinite(counts), counts, MISSING)
 

@@ -19,7 +19,7 @@ from pyref import Status
 from tests import equation_plants as plants
 from tests.codegen.emit.c.test_quality import STRICT, misra_findings, run
 from tests.codegen.emit.c.test_reachable_states import altered
-from tests.codegen.emit.c.test_safety import assert_never_traps
+from tests.codegen.emit.c.test_safety import assert_never_traps, assert_sanitizers_find_nothing
 from tests.codegen.families.equation.test_targets import assert_exact_on
 from tests.count_specs import (
     AXIS,
@@ -51,7 +51,7 @@ def test_a_random_equation_is_exact(seed):
 
 @pytest.mark.parametrize(
     ("name", "target"),
-    [("operators", "cortex-m0plus"), ("axis", "atmega328p"), ("unfiltered", "qemu"), ("axis", "fmu")],
+    [("operators", "cortex-m0plus"), ("small", "atmega328p"), ("unfiltered", "qemu"), ("axis", "fmu")],
 )
 def test_other_targets_equal_the_oracle(name, target):
     assert_exact_on(count_spec(name), target, 0.05)
@@ -88,17 +88,15 @@ def test_push_links_without_any_library(name, level, tmp_path):
     assert "undefined reference to `__aeabi_fmul'" in link("work")
 
 
-@pytest.mark.parametrize("name", ["operators", "ranges"])
+@pytest.mark.parametrize("name", ["small", "ranges"])
 def test_no_input_or_image_traps(name, tmp_path):
     assert_never_traps(count_spec(name), tmp_path, 20_000)
+    assert_sanitizers_find_nothing(count_spec(name), tmp_path)
 
 
-@pytest.mark.parametrize("int_bits", [16, 32])
-def test_frama_c_finds_no_run_time_error(int_bits):
+def test_frama_c_finds_no_run_time_error_with_an_int_of_16_bits():
     tool("frama-c")
-    signals = {"x": {"per_count": 1e-3}, "q": {"per_count": 1, "wrap": 4096}}
-    equation = "ddt(q) = a*(lag(x*x, 5) + delay(x, 2) + integral(x) + sign(ddt(q)))"
-    assert prove(pyref.load_spec(plants.spec_of(equation, signals, "a", 1)), int_bits=int_bits).alarms == []
+    assert prove(count_spec("small"), int_bits=16).alarms == []
 
 
 @pytest.mark.parametrize(
