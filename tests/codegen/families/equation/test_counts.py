@@ -114,9 +114,12 @@ def test_the_c_has_no_warning_and_only_the_documented_deviations(tmp_path):
     assert run(tmp_path, tool("gcc"), *STRICT, "-O1", "-c", "estimator.c") == ""
     write_module(count_spec("operators"), tmp_path)
     assert run(tmp_path, tool("clang"), *STRICT, "-fsyntax-only", "estimator.c") == ""
+    (folder := tmp_path / "alone").mkdir()
+    for file, text in module_files(count_spec("small")).items():
+        (folder / file).write_text(text)
     documented = re.findall(r"^\| (\d+\.\d+) \|", (ROOT / "docs/firmware.md").read_text(), re.MULTILINE)
-    # The one shift of a signed number, which the self-test covers, and the compiler's hints.
-    assert {rule for rule, *_ in misra_findings(tmp_path)} - {*documented} == {"10.1"}
+    # The one shift of a signed number, which the self-test covers.
+    assert {rule for rule, *_ in misra_findings(folder)} - {*documented} == {"10.1"}
 
 
 @pytest.mark.parametrize(
@@ -148,7 +151,8 @@ def test_after_any_image_that_is_taken_c_and_the_oracle_agree():
             assert is_taken == oracle.restore(image), field.name
             assert is_taken == (low <= value <= high) or field.name == "row_parameter"
             ours, theirs = (each._replay(script[100:110], size).states for each in (module, oracle))
-            assert ours.tobytes() == theirs.tobytes() and module.restore(module.save()), (field.name, value)
+            assert ours.tobytes() == theirs.tobytes(), (field.name, value)
+            assert module.restore(module.save()) and oracle.restore(oracle.save()), (field.name, value)
 
 
 def test_an_image_goes_on_exactly_and_outlives_a_bandwidth_but_not_a_per_count():
@@ -165,10 +169,10 @@ def test_an_image_goes_on_exactly_and_outlives_a_bandwidth_but_not_a_per_count()
 
 
 def test_the_example_finds_its_plant(tmp_path):
-    for name, content in generate(count_spec("pmsm"), "example", Options()).items():
-        (tmp_path / name).write_bytes(content)
+    (tmp_path / "spec.toml").write_text(count_spec("pmsm").to_toml())
+    assert estigen("generate", tmp_path / "spec.toml", "--example", "-o", tmp_path).code == 0
     run(tmp_path, tool("gcc"), "main.c", "estimator.c", "-lm", "-o", "example")
-    lines = run(tmp_path, "./example").splitlines()
+    lines = run(tmp_path, tmp_path / "example").splitlines()
     found = np.array([line.split()[1:] for line in lines[3:7]], float)
     assert lines[0] == "self-test passed" and found[:, 0] == pytest.approx(found[:, 1], rel=0.05)
 
