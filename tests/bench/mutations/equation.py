@@ -26,7 +26,7 @@ MISTAKES = {
             ("HOLD_SPAN = Constant(5,", "HOLD_SPAN = Constant(2,"),
             ("abs(term) <= self.LARGEST_TERM", "term <= self.LARGEST_TERM"),
             ("(3 - 2 * progress)", "(2 - progress)"),
-            ("self._stop(equation)", "pass"),
+            ("self.stop(equation)", "pass"),
             ("left_out[e] = equation.saturation_span", "pass"),
             ("return Status.OK if moving else", "return Status.OK if True else"),
         ],
@@ -45,7 +45,6 @@ MISTAKES = {
             ("(self.noise.MARGIN * self.state.noise_floor[i])", "0"),
             ("Constant(1 / 6,", "Constant(1 / 2,"),
             ("variance / error_square if error_square > variance else self.core.ONE", "self.core.ONE"),
-            ("at_most(abs(after - before), self.gate.SPIKE * usual)", "abs(after - before)"),
             ("parts[j] - left * self.solver.coupling(i, j)", "parts[j]"),
         ],
         "confirmation": [
@@ -85,8 +84,11 @@ MISTAKES = {
         ],
         "update": [
             ("self.solver.centre_on(theta)", "pass"),
-            ("row[-1] - dot(", "row[-1] + dot("),
+        ],
+        "stage": [("row[-1] - dot(", "row[-1] + dot(")],
+        "float_front": [
             ("self.gate.state.lost_run[group] for", "False for"),
+            ("at_most(abs(after - before), self.gate.SPIKE * usual)", "abs(after - before)"),
         ],
     },
 }
