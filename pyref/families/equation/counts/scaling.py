@@ -112,6 +112,12 @@ class Scaling(EquationStage[Nothing, Nothing]):
     def bend_worth(self, per_count: float | None) -> float:
         return (per_count or 0.0) / int(self.gate.ONE_COUNT)
 
+    def may_saturate(self, parts: list[Part]) -> bool:
+        """Whatever its integers are."""
+        return (
+            sum(abs(part.worth) * 2.0 ** (32 * part.words) for part in parts) > self.spec.format.largest_term
+        )
+
     def _number(self, parts: list[Part], words: list[int]) -> Real:
         addends = [self.core.real(part.worth) * self._integer(part, words) for part in parts]
         return self.saturated(sum(addends[1:], addends[0])) if addends else self.core.ZERO

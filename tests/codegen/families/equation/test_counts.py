@@ -12,7 +12,8 @@ from codegen.emit.formats import generate
 from codegen.emit.options import Options, UnsuitableTargetError
 from codegen.emit.render.module import module_files
 from codegen.prove.eva import prove
-from codegen.prove.footprint import measure
+from codegen.prove.footprint.calls import CALLS
+from codegen.prove.footprint.probe import Probe
 from codegen.prove.targets import open_target
 from codegen.prove.verify.scenarios import plant
 from pyref import Status
@@ -104,9 +105,16 @@ def test_frama_c_finds_no_run_time_error_with_an_int_of_16_bits():
 )
 def test_the_interrupt_keeps_to_its_budget(tables, cycles, instructions):
     spec, options = pyref.load_spec(tables), Options(cc=tool(ARM_GCC))
-    m4, m0 = (measure(spec, core, options, calls=("push",)) for core in ("cortex-m4f", "cortex-m0plus"))
-    assert m4.calls["push"].cycles_mean <= cycles[0] and m4.cycles_mean <= cycles[1]
-    assert m0.calls["push"].instructions_mean <= instructions and m0.instructions_mean <= 3600
+
+    def means(core):
+        """Of push and of work, if that is called after every sample."""
+        probe = Probe(spec, core, options)
+        costs = (CALLS[name].trials(probe, CALLS[name].machine(probe)) for name in ("push", "work"))
+        return [np.mean([cost.cycles or cost.instructions for cost in each]) for each in costs]
+
+    m4, m0 = means("cortex-m4f"), means("cortex-m0plus")
+    assert m4[0] <= cycles[0] and sum(m4) <= cycles[1], m4
+    assert m0[0] <= instructions and sum(m0) <= 3600, m0
 
 
 def test_the_c_has_no_warning_and_only_the_documented_deviations(tmp_path):
