@@ -106,7 +106,8 @@ class Probe:
         self.update_instructions = settled.instructions
         # Odd, because the scenarios put their awkward values at every second step.
         self._stride = min(1 + 2 * (settled.instructions // _LONG_UPDATE), _LONGEST_STRIDE)
-        return self.updates(script[-counted:], self._stride)
+        # Where the solver runs in only some updates, leaving any out could miss it.
+        return self.updates(script[-counted:], self._stride if self.spec.pipeline.stride == 1 else 1)
 
     def awkward(self) -> list[Cost]:
         """The updates of verify's scenarios: start-up, spikes, bad samples, an idle plant and a runaway."""
