@@ -8,7 +8,6 @@ from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import Constant, Field, Stored, derived
 from pyref.core.stage import Nothing
 from pyref.families.equation.grouping import Grouping
-from pyref.families.equation.stage import EquationStage
 from pyref.precision import Real, Vector
 from pyref.status import Status
 
@@ -43,7 +42,7 @@ def minmod(first: Real, second: Real) -> Real:
     return type(first)(0)
 
 
-class Gate(Grouping, EquationStage[Nothing, State]):
+class Gate(Grouping[Nothing, State]):
     SPIKE = Constant(8.0, "a reading this many roughnesses from its neighbours is a spike")
     ROUGHNESS_CLIP = Constant(3.0, "no reading counts as more roughnesses than this")
     THIRD = Constant(1 / 3, "a product is far quicker than a quotient")

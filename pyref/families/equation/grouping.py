@@ -5,19 +5,21 @@ from functools import cached_property
 from typing import Any
 
 from pyref.core.declarations import Constant
+from pyref.core.stage import SettingsT, StateT
 from pyref.expressions.tree import Node
-from pyref.families.equation.spec.model import EquationModel
+from pyref.families.equation.stage import EquationStage
 
 
-class Grouping:
+class Grouping(EquationStage[SettingsT, StateT]):
     """For a stage whose state has the fields that `group_sizes` names."""
-
-    model: EquationModel
-    state: Any
 
     LONGEST_BRIDGE = Constant(3, "lost samples in a row; more are a gap")
     FIRST_OUTPUT_AGE = Constant(3, "the gate has a reading, and the two after it")
     READY_AGE = Constant(6, "the centre and both increments come from readings")
+
+    @property
+    def _counters(self) -> Any:
+        return self.state
 
     @cached_property
     def groups(self) -> list[list[int]]:
@@ -44,10 +46,10 @@ class Grouping:
         return {"lost_run": (groups, self.LONGEST_BRIDGE), "age": (groups, self.READY_AGE), **marks}
 
     def is_ready(self, groups: Iterable[int]) -> bool:
-        return all(self.state.age[group] == self.READY_AGE for group in groups)
+        return all(self._counters.age[group] == self.READY_AGE for group in groups)
 
     def count_age(self, group: int, good: bool) -> int:
-        state = self.state
+        state = self._counters
         in_gap = not good and (state.lost_run[group] == self.LONGEST_BRIDGE or state.age[group] == 0)
         state.lost_run[group] = 0 if good else min(state.lost_run[group] + 1, self.LONGEST_BRIDGE)
         age: int = 0 if in_gap else min(state.age[group] + 1, self.READY_AGE)
@@ -56,5 +58,5 @@ class Grouping:
 
     def mark_bridged(self, group: int, bridged: bool) -> None:
         if self.marks_stand_ins:
-            self.state.centre_is_bridged[group] = self.state.passed_is_bridged[group]
-            self.state.passed_is_bridged[group] = int(bridged)
+            self._counters.centre_is_bridged[group] = self._counters.passed_is_bridged[group]
+            self._counters.passed_is_bridged[group] = int(bridged)

@@ -1,1 +1,1 @@
-"""The front for integer signals: all that `push` does is in integers, and `work` turns its rows into floats."""
+"""The front for integer signals. `push` works in integers, and `work` turns its rows into floats."""

@@ -9,7 +9,6 @@ from typing import Annotated
 from pyref.core.declarations import Field, Stored
 from pyref.core.last_values import LastValues
 from pyref.core.stage import Needs, Nothing
-from pyref.core.watchdog import Watchdog
 from pyref.families.equation.counts.gate import CountGate
 from pyref.families.equation.counts.scaling import Scaling
 from pyref.families.equation.counts.series import Series
@@ -23,6 +22,7 @@ from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.seam import Front, HandOver, Member, Record, Rows, Survey
 from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
+from pyref.families.equation.watchdog import Misfit
 from pyref.precision import Vector
 from pyref.status import Status
 
@@ -72,13 +72,13 @@ class CountFront(EquationStage[Nothing, State], Front):
                 "other's terms need floats in every sample. Write it so, or remove per_count"
             )
         if self.spec.learn_when is not None:
-            yield "model.learn_when cannot go with per_count. Test it in firmware, and call push_held where it fails"
+            yield "per_count cannot go with model.learn_when. In firmware, call push_held where that fails"
         if last := self.pipeline.maybe(LastValues):
             yield (
                 f"with per_count, an output or an alarm cannot name the signal {last.names[0]}, as push "
                 "keeps no floats. Compute it in firmware from what read gives"
             )
-        if self.pipeline.maybe(Watchdog):
+        if self.pipeline.maybe(Misfit):
             yield "the alarm misfit needs floats in every sample, so it cannot go with per_count"
         for signal in self.model.signals:
             if (reach := LARGEST_COUNT * (signal.per_count or 0)) > self.core.exact.input_limit:

@@ -9,7 +9,6 @@ from pyref.core.stage import Nothing
 from pyref.families.equation.counts.words import LARGEST_COUNT, MISSING, Span
 from pyref.families.equation.gate import minmod
 from pyref.families.equation.grouping import Grouping
-from pyref.families.equation.stage import EquationStage
 from pyref.status import Status
 
 FRACTION = 8  # bits of the roughness
@@ -36,7 +35,7 @@ def _third(value: int) -> int:
     return (5461 * value + 8192) >> 14
 
 
-class CountGate(Grouping, EquationStage[Nothing, State]):
+class CountGate(Grouping[Nothing, State]):
     SPIKE_ROUGHNESSES = Constant(8, "a reading this many roughnesses from its neighbours is a spike")
     ONE_COUNT = Constant(1 << FRACTION, "of roughness")
 
@@ -147,4 +146,4 @@ class CountGate(Grouping, EquationStage[Nothing, State]):
             self.state.roughness[i] = (15 * roughness + min(size * self.ONE_COUNT, 3 * roughness)) >> 4
         elif size and not is_spike:
             self.state.roughness[i] = max(size, min(abs(second), abs(third))) * self.ONE_COUNT
-        return is_spike
+        return bool(is_spike)

@@ -33,7 +33,7 @@ class Scaling(EquationStage[Nothing, Nothing]):
 
     @derived("of a second difference that rounding to counts gives, in 256ths")
     def LEAST_BEND(self) -> int:
-        return round(self.gate.ONE_COUNT * math.sqrt(6 / 12))
+        return round(int(self.gate.ONE_COUNT) * math.sqrt(6 / 12))
 
     @property
     def active(self) -> bool:

@@ -197,7 +197,7 @@ class Series(EquationStage[Nothing, State]):
             return product
         place, remainder = self.places[stream], self.state.remainder
         kept, remainder[place] = divmod(wrapped(product + remainder[place]), 2 ** int(stream.amount))
-        return kept
+        return int(kept)
 
     def _delay(self, stream: Stream, operand: int) -> int:
         state, place, index = self.state, self.places[stream], self.settling.index(stream)

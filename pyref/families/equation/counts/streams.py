@@ -98,14 +98,14 @@ class Expansion:
             return Stream(
                 "delay", f"delay({stream.name}, {samples})", stream.bound, (stream,), samples
             ), worth
-        samples = source.amount / self._step + 0.5
-        if samples > _LONGEST_LAG + 0.5:
+        length = source.amount / self._step + 0.5
+        if length > _LONGEST_LAG + 0.5:
             raise _refusal(
                 source.name, f"a lag is at most {_LONGEST_LAG * self._step:g} s at this sample rate"
             )
         name = f"lag({stream.name}, {source.amount:g})"
-        stream, factor = _narrowed(stream, min(2**16, int(2**30 / (samples - 0.5))))
-        return Stream("lag", name, 2 * (stream.bound + 2), (stream,), samples), worth * factor / 2
+        stream, factor = _narrowed(stream, min(2**16, int(2**30 / (length - 0.5))))
+        return Stream("lag", name, 2 * (stream.bound + 2), (stream,), length), worth * factor / 2
 
     def _sum(self, node: Node) -> Sum:
         match node:

@@ -14,11 +14,11 @@ import numpy as np
 
 from pyref.core.declarations import LARGEST_INTEGER, Constant, Field, Stored, derived
 from pyref.core.stage import Needs, Nothing
-from pyref.families.equation.counts.blocks import Blocks
 from pyref.families.equation.counts.gate import CountGate
 from pyref.families.equation.counts.series import Series
 from pyref.families.equation.counts.streams import ONE, Stream
 from pyref.families.equation.counts.words import as_words, from_words, wrapped
+from pyref.families.equation.spec.blocks import Blocks
 from pyref.families.equation.stage import EquationStage
 from pyref.status import Status
 

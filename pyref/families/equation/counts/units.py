@@ -22,7 +22,8 @@ class Counts(Units):
         with np.errstate(all="ignore"):
             counts = np.rint(samples / self.per_count)
             turned = (counts + self.periods // 2) % self.periods - self.periods // 2
-        return np.where((self.periods > 0) & (np.abs(counts) > LARGEST_COUNT), turned, counts)
+        fitted: Array = np.where((self.periods > 0) & (np.abs(counts) > LARGEST_COUNT), turned, counts)
+        return fitted
 
     def clipped(self, samples: Array) -> Array:
         # The full scale itself is one count out of reach, which needs no warning.

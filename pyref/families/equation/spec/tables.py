@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyref.errors import EstigenError
-from pyref.families.equation.counts import blocks
+from pyref.families.equation.spec import blocks
 from pyref.families.equation.spec.model import EquationModel, Signal
 from pyref.families.equation.spec.rows import collect_rows
 from pyref.families.equation.spec.wrapping import check_wraps

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 import pyref
 from pyref import ClippingWarning, EstigenError, Status
 from pyref.core.script import Op
-from pyref.families.equation.counts.blocks import Blocks
 from pyref.families.equation.seam import Rows
+from pyref.families.equation.spec.blocks import Blocks
 from pyref.families.equation.spec.model import Source
 from tests.count_specs import AXIS, TABLES, counted
 from tests.equation_plants import levels, spec_of

@@ -23,7 +23,7 @@ class Blocks:
         if bandwidth < NARROWEST * rate / 1.001:
             raise EstigenError(
                 f"model.bandwidth is {bandwidth:g} Hz, but integer signals need at least "
-                f"{NARROWEST * rate:g} Hz at this sample rate. Average them in firmware, and sample more slowly"
+                f"{NARROWEST * rate:g} Hz at this sample rate. Average them, and pass them less often"
             )
         stride, shift = round(rate / (4 * bandwidth)), 1
         while round(stride / _per_row(shift)) > _LONGEST_BLOCK:
