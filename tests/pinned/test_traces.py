@@ -12,6 +12,7 @@ import pytest
 import pyref
 from pyref.families import KINDS
 from tests import fixed_point, state_specs
+from tests.count_specs import count_spec
 from tests.equation_specs import equation_spec
 from tests.pinned.trace import trace_hash
 from tests.specs import every_spec, smallest
@@ -35,6 +36,8 @@ def matrix():
     for name in ("axis", "two-equations", "operators", "curves"):
         precision = "float64" if name == "two-equations" else "float32"
         specs[f"equation-{name}/{precision}"] = equation_spec(name, precision).to_dict()
+    for name in ("pmsm", "small"):
+        specs[f"equation-counts-{name}/float32"] = count_spec(name).to_dict()
     for name, precision in (("cell", "float32"), ("hot-end", "float64"), ("shaft", "float32")):
         specs[f"states-{name}/{precision}"] = state_specs.variant(name, precision).to_dict()
     for path in sorted(Path(__file__).parent.glob("numerics-*.json"), reverse=True):

@@ -18,7 +18,6 @@ from pyref.families.equation.counts.words import LARGEST_COUNT
 from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.noise_floor import NoiseFloor
 from pyref.families.equation.response import Chain, noise_parts
-from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.seam import Front, HandOver, Member, Record, Rows, Survey
 from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
@@ -66,10 +65,10 @@ class CountFront(EquationStage[Nothing, State], Front):
         return self.model.in_counts
 
     def conflicts(self) -> Iterator[str]:
-        if self.pipeline.maybe(Rpem):
+        if not self.model.linear:
             yield (
-                "per_count needs an equation that is linear in its parameters, and the estimator rls, as any "
-                "other's terms need floats in every sample. Write it so, or remove per_count"
+                "per_count needs an equation that is linear in its parameters, as the terms of any "
+                "other need floats in every sample. Write it so, or remove per_count"
             )
         if self.spec.learn_when is not None:
             yield "per_count cannot go with model.learn_when. In firmware, call push_held where that fails"

@@ -202,7 +202,6 @@ def _tables(equation="y = a*x", x=None, **more):
         (_tables("y = a*lag(x, 400)"), "a lag is at most 327.68 s"),
         (_tables("y = a*(x + y + ddt(x) + 1)^8"), "multiplies out to over 64 parts"),
         (_tables("y = exp(a*x)", parameters={"a": {"guess": 1}}), "linear in its parameters"),
-        (_tables(estimator={"kind": "rpem"}), "the estimator rls"),
         (_tables(signals={"y": "V"}), "signals.y has no per_count"),
         (_tables(x={"per_count": 0}), "signals.x.per_count"),
         (_tables(x={"range": [400, 500]}), "fewer than two of the counts"),
