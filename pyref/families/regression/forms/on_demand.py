@@ -36,8 +36,8 @@ class ThetaOnDemand(RegressionStage[Nothing, State]):
         return bool(self.spec.code.get("theta_on_demand"))
 
     def conflicts(self) -> Iterator[str]:
-        if (form := self.spec.estimator["form"]) != "givens":
-            yield f'{_KEY} needs estimator.form = "givens", not {form}'
+        if not self.pipeline.maybe(Givens):
+            yield f'{_KEY} needs estimator.form = "givens", not {self.spec.estimator["form"]}'
         if self.model.outputs > 1:
             yield f"{_KEY} needs a single output"
         for guard in filter(self.spec.guards.get, ("bounds", "stability", "dead_zone")):
