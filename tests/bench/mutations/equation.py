@@ -8,8 +8,10 @@ MISTAKES = {
             ("output = last if bad else reading", "output = self.core.ZERO if bad else reading"),
             ("last + (trend + bend)", "last + bend"),
             ("abs(surprise - step), abs(surprise)", "abs(surprise), abs(surprise)"),
-            ("state.lost_run[group] == self.LONGEST_BRIDGE or ", ""),
             ("if low < reading < high else", "if low <= reading <= high else"),
+        ],
+        "grouping": [
+            ("state.lost_run[group] == self.LONGEST_BRIDGE or ", ""),
             ("tuple(i in signals for signals in used)", "()"),
         ],
         "sources": [
@@ -19,7 +21,7 @@ MISTAKES = {
             ("2 * half_step + state.carry[place]", "2 * half_step"),
             ("state.still_for[place] = self.core.ZERO", "pass"),
             (' if source.kind == "lag" else longest', ""),
-            ("_LAGS_TO_SETTLE = 7", "_LAGS_TO_SETTLE = 2"),
+            ("LAGS_TO_SETTLE = 7", "LAGS_TO_SETTLE = 2"),
         ],
         "terms": [
             ("term = stage[place] = stage[place] +", "stage[place] = stage[place] +"),

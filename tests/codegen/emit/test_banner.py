@@ -20,6 +20,7 @@ def licensed(text, **tables):
 
 
 @pytest.mark.parametrize("format_name", FORMATS)
+@pytest.mark.wide
 def test_another_version_alone_makes_no_file_stale(format_name, tmp_path, monkeypatch):
     command = ("generate", "--n", 2, "--format", format_name, "-o", tmp_path)
     assert estigen(*command).code == 0

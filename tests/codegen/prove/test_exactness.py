@@ -72,6 +72,7 @@ def test_every_kind_with_one_parameter_under_clang(kind):
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.wide
 def test_every_variant(name, precision):
     assert_exact(variant(name, precision), 0.5)
 

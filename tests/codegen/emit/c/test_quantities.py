@@ -203,6 +203,7 @@ def test_a_long_run_gives_each_samples_quantities():
 
 @pytest.mark.parametrize("target", ["host", "st"])
 @pytest.mark.parametrize("family", ["equation", "ekf"])
+@pytest.mark.wide
 def test_every_target_judges_choices_as_the_oracle_does(family, target):
     spec, log = four_gains(family, CHOICES)
     log = [each[:200] for each in log]

@@ -58,6 +58,7 @@ def short_loops(files):
 
 @pytest.mark.parametrize("unroll", [True, False])
 @pytest.mark.parametrize("compiler", ["gcc", pytest.param("clang", marks=pytest.mark.wide)])
+@pytest.mark.wide
 def test_the_smallest_models_have_no_short_loop_and_no_warning(compiler, unroll, tmp_path):
     warnings = []
     for spec in small_specs(unroll):
@@ -70,6 +71,7 @@ def test_the_smallest_models_have_no_short_loop_and_no_warning(compiler, unroll,
     assert not warnings, "\n".join(warnings)
 
 
+@pytest.mark.wide
 def test_no_kind_equation_or_preset_has_a_short_loop():
     assert [loop for spec in other_specs() for loop in short_loops(module_files(spec))] == []
 

@@ -10,27 +10,23 @@ from codegen.emit.formats import FormatOptions, generate
 from codegen.emit.plc.library import library
 from pyref.families import KINDS
 from tests import equation_specs, specs, state_specs
-from tests.preset_logs import PLANTS, generable
+from tests.preset_logs import generable
 from tests.support import ROOT
 
-WIDE = pytest.mark.wide
+QUICK = ("heater", "pmsm", "rls", "robust", "ekf", "rls-smallest")
+
+
+def case(make, argument, name):
+    return pytest.param(make, argument, id=name, marks=() if name in QUICK else pytest.mark.wide)
+
+
 SPECS = [
-    *(
-        pytest.param(pyref.load_spec, generable(name), id=name, marks=[WIDE] * (name in PLANTS))
-        for name in presets()
-    ),
-    *(pytest.param(specs.typical, kind, id=kind) for kind in KINDS),
-    *(pytest.param(specs.smallest, kind, id=f"{kind}-smallest") for kind in KINDS),
-    *(
-        pytest.param(specs.variant, name, id=name, marks=WIDE)
-        for name in specs.VARIANTS
-        if name != "rls-printed"
-    ),
-    *(pytest.param(equation_specs.equation_spec, name, id=name) for name in equation_specs.TABLES),
-    *(
-        pytest.param(state_specs.variant, name, id=f"states-{name}", marks=WIDE)
-        for name in ("level", "hot-end", "shaft")
-    ),
+    *(case(pyref.load_spec, generable(name), name) for name in presets()),
+    *(case(specs.typical, kind, kind) for kind in KINDS),
+    *(case(specs.smallest, kind, f"{kind}-smallest") for kind in KINDS),
+    *(case(specs.variant, name, name) for name in specs.VARIANTS if name != "rls-printed"),
+    *(case(equation_specs.equation_spec, name, name) for name in equation_specs.TABLES),
+    *(case(state_specs.variant, name, f"states-{name}") for name in ("level", "hot-end", "shaft")),
 ]
 
 

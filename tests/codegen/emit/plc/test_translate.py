@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from codegen.emit.plc import c_subset, text
+from codegen.emit.plc.block import Block
 from codegen.emit.plc.block import translated as translated_block
 from codegen.emit.plc.expressions import Module
 from codegen.emit.plc.units import Section, Type, Unit, Variable
@@ -37,7 +38,7 @@ def translated(body):
     sections = {Section.INPUT: [Variable("x", REAL)], Section.OUTPUT: [Variable("y", REAL)]}
     pins = {"x": Value("x", REAL, variable=True), "y": Value("y", REAL)}
     interface = Unit("FUNCTION_BLOCK", "probe", "", sections, [])
-    structures, units = translated_block(Module("t", REAL, source, {}, {}), interface, pins)
+    structures, units = translated_block(Module("t", REAL, source, {}, {}), [Block("scan", interface, pins)])
     parts = [*map(text.structure_lines, structures), *map(text.unit_lines, units)]
     return "\n".join(line for part in parts for line in part)
 

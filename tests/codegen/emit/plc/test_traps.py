@@ -73,6 +73,7 @@ def assert_no_trap(spec, scripts):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.wide) for seed in range(1, 12))])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.wide
 def test_extreme_specs_on_harsh_samples(kind, seed):
     rng = np.random.default_rng([seed, *kind.encode()])
     spec = extreme_spec(kind, "float64" if seed % 3 == 2 else "float32", rng)
