@@ -49,13 +49,18 @@ def module_files(spec: Spec, trap_safe: bool = False) -> dict[str, str]:
     body = unused_parameters_marked(callees_first(without_short_loops(body, _integer_macros(spec))))
     used = _used_constants(spec, body)
     variables |= {"body": with_blanks_marked(body), "used_constants": used}
-    variables |= {"takes_roots": "SQRT" in words(body), "indexes_triangles": "AT" in words(body)}
-    variables["marks_flattened"] = "FLATTENED" in words(body)
+    variables |= prelude_needs(body)
     variables |= {"meanings": MEANINGS, "Status": Status, "returned": returned_status(spec.name, body)}
     own_names = ["FLATTENED", *(constant.name for constant in used)]
     source = prefixed(render_c("c/module.c.j2", variables), spec.name, own_names)
     files = {f"{spec.name}.h": render_c("c/module.h.j2", variables), f"{spec.name}.c": source}
     return {path: licence_comment(spec) + text for path, text in files.items()}
+
+
+def prelude_needs(body: str) -> dict[str, bool]:
+    """Which of the prelude's macros the functions use."""
+    macros = {"takes_roots": "SQRT", "indexes_triangles": "AT", "marks_flattened": "FLATTENED"}
+    return {need: macro in words(body) for need, macro in macros.items()}
 
 
 def returned_status(name: str, body: str) -> Status:

@@ -11,6 +11,7 @@ from codegen.emit.platforms import native_platform
 from codegen.emit.render.constants import constants
 from codegen.emit.render.context import context
 from codegen.emit.render.engine import render_c
+from codegen.emit.render.module import prelude_needs
 from codegen.emit.render.tidy import callees_first, words
 from pyref import EstigenError, load_spec
 from pyref.expressions.tree import Name, Node, substitute
@@ -89,8 +90,7 @@ def _sources(spec: Any, parameter_count: int) -> dict[str, str]:
     variables |= {
         "body": body,
         "used_constants": [each for name, each in named.items() if name in used],
-        "takes_roots": True,
-        "indexes_triangles": True,
+        **prelude_needs(body),
         "declaration": _DECLARATION,
         "parameter_count": parameter_count,
         "meanings": MEANINGS,
