@@ -1,6 +1,5 @@
 """The front for signals in floating point: the gate, the sources, the terms and their filter."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -11,7 +10,6 @@ from pyref.core.stage import Needs, Nothing
 from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.gate import READING_SIZE, Gate
 from pyref.families.equation.noise_floor import NoiseFloor
-from pyref.families.equation.response import Chain, noise_parts
 from pyref.families.equation.rpem import Rpem
 from pyref.families.equation.seam import Front, HandOver, Instant, Rows, Survey
 from pyref.families.equation.sources import Sources
@@ -47,23 +45,12 @@ class FloatFront(EquationStage[Nothing, State], Front):
     def samples_to_know(self) -> int:
         return int(self.gate.READY_AGE) + self.sources.longest_chain(self.model.terms, "delay", "lag")
 
-    def noise_parts(self, chains: Sequence[Chain]) -> list[list[float]]:
-        return noise_parts(chains, self.model.filter_gain, self.spec.sample_time or 1.0)
-
     def limit(self, source: Source) -> float:
         return self.sources.limit(source)
 
     @property
     def pole(self) -> float:
         return (1 - self.model.filter_gain) ** self.model.stride
-
-    @property
-    def first_rows(self) -> int:
-        return 2 if self.model.bandwidth else 0
-
-    @property
-    def tuning(self) -> float:
-        return self.model.filter_gain
 
     def restart_filter(self) -> None:
         for equation in self.terms.equations:

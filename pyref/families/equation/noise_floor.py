@@ -25,7 +25,7 @@ from pyref.expressions.series import series
 from pyref.expressions.tree import Node, Number, names, with_children
 from pyref.families.equation.confirmation import Confirmation
 from pyref.families.equation.noise import Noise
-from pyref.families.equation.response import Chain
+from pyref.families.equation.response import Chain, noise_parts
 from pyref.families.equation.seam import Survey
 from pyref.families.equation.solver import Solver
 from pyref.families.equation.spec.model import Source
@@ -122,7 +122,7 @@ class NoiseFloor(EquationStage[Nothing, State]):
 
     def _independent_paths(self, chains: dict[Chain, Path], scale: float) -> list[Path]:
         paths = []
-        for gains in self.front.noise_parts([*chains]):
+        for gains in noise_parts([*chains], self.model.filter_gain, self.spec.sample_time or 1.0):
             path: Path = {}
             for gain, slopes in zip(gains, chains.values(), strict=True):
                 for column, slope in slopes.items() if gain else ():

@@ -49,7 +49,7 @@ class Retuning(EquationStage[Nothing, State]):
 
     @derived("stands for the bandwidth in an image")
     def FILTER_TUNING(self) -> float:
-        return self.front.tuning
+        return self.model.filter_gain
 
     @derived("in an image")
     def MOST_INFORMATION(self) -> float:

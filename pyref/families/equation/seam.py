@@ -9,11 +9,9 @@ Each record is a C structure of the same members, named as `rows_t` is for `Rows
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, ClassVar, Protocol, get_type_hints
 
-from pyref.families.equation.response import Chain
 from pyref.families.equation.spec.model import Source
 from pyref.precision import Vector
 from pyref.status import Status
@@ -95,10 +93,6 @@ class Front(ABC):
     def samples_to_know(self) -> int:
         """Before the terms are known."""
 
-    @abstractmethod
-    def noise_parts(self, chains: Sequence[Chain]) -> list[list[float]]:
-        """How a signal's white noise comes through the filter, as `response.noise_parts` gives it."""
-
     def rounding(self, equation: int, column: int) -> float:
         """The deviation that rounding gives a term, whatever its size."""
         return 0.0
@@ -111,16 +105,6 @@ class Front(ABC):
     @abstractmethod
     def pole(self) -> float:
         """The filter rings with a triple pole, which leaves this share after one stride."""
-
-    @property
-    @abstractmethod
-    def first_rows(self) -> int:
-        """So many are discarded at the start, when the filter has seen too little."""
-
-    @property
-    @abstractmethod
-    def tuning(self) -> float:
-        """From 0 to 2. If an image has another, the filter starts again."""
 
     @abstractmethod
     def restart_filter(self) -> None: ...

@@ -38,7 +38,7 @@ class Tail(EquationStage[Nothing, State]):
 
     @derived("updates that are discarded at the start, when the filter has seen too little")
     def FIRST_TAIL(self) -> int:
-        return self.front.first_rows
+        return 2 if self.model.bandwidth else 0
 
     def fields(self) -> list[Field]:
         count = _ORDER * (self.n + 1) * self.model.outputs

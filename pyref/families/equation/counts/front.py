@@ -1,6 +1,6 @@
 """The front for integer signals: the gate, the streams and their sums. It hands over integers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -17,7 +17,6 @@ from pyref.families.equation.counts.units import as_count
 from pyref.families.equation.counts.words import LARGEST_COUNT
 from pyref.families.equation.frozen import Frozen
 from pyref.families.equation.noise_floor import NoiseFloor
-from pyref.families.equation.response import Chain, noise_parts
 from pyref.families.equation.seam import Front, HandOver, Member, Record, Rows, Survey
 from pyref.families.equation.spec.model import Source
 from pyref.families.equation.stage import TERM_SIZE, EquationStage
@@ -91,9 +90,6 @@ class CountFront(EquationStage[Nothing, State], Front):
         chain = self.series.longest_chain(self.series.expansion.streams, "delay", "lag")
         return int(self.gate.READY_AGE) + chain + self.sums.blocks.window
 
-    def noise_parts(self, chains: Sequence[Chain]) -> list[list[float]]:
-        return noise_parts(chains, self.model.filter_gain, self.spec.sample_time or 1.0)
-
     def rounding(self, equation: int, column: int) -> float:
         return self.scaling.rounding(equation, column)
 
@@ -103,14 +99,6 @@ class CountFront(EquationStage[Nothing, State], Front):
     @property
     def pole(self) -> float:
         return (1 - 2.0**-self.sums.blocks.shift) ** self.sums.blocks.per_row
-
-    @property
-    def first_rows(self) -> int:
-        return 2 if self.model.bandwidth else 0
-
-    @property
-    def tuning(self) -> float:
-        return self.model.filter_gain
 
     def restart_filter(self) -> None:
         self.sums.restart_filter()
