@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import Field, derived
 from pyref.core.estimate import Estimate, State
 from pyref.core.stage import Nothing
@@ -37,8 +36,7 @@ class Parameters(ThetaLimits, Estimate, EquationStage[Nothing, State]):
 
     def publish(self, solution: Vector) -> Status:
         """The solver never sees a bound, so one that is wrong harms no other parameter."""
-        ranges = zip(self.THETA_MIN, solution, self.THETA_MAX, strict=True)
-        self.state.theta = [at_most(at_least(value, low), high) for low, value, high in ranges]
+        self.state.theta = [self.inside(i, value) for i, value in enumerate(solution)]
         return Status.OK if self.admits(solution) else Status.CONSTRAINED
 
     def restored(self) -> None:

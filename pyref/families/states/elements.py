@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Annotated
 
 from pyref.core import estimate
-from pyref.core.arithmetic import at_least, at_most
 from pyref.core.declarations import Field, Stored, derived
 from pyref.core.stage import Nothing
 from pyref.core.theta_limits import ThetaLimits
@@ -84,9 +83,6 @@ class Elements(ThetaLimits, FilterStage[Nothing, State], estimate.Estimate):
         return min(low, float(self.core.flush(self.THETA_MIN[i]))), max(
             high, float(self.core.flush(self.THETA_MAX[i]))
         )
-
-    def inside(self, i: int, value: Real) -> Real:
-        return at_most(at_least(value, self.THETA_MIN[i]), self.THETA_MAX[i])
 
     def put(self, i: int, value: Real) -> None:
         self.state.theta[i], self.state.remainder[i] = self.core.flush(self.inside(i, value)), self.core.ZERO

@@ -2,6 +2,7 @@
 
 MISTAKES = {
     "equation": {
+        "theta_limits": [("at_least(value, self.THETA_MIN[i])", "value")],
         "liveliness": [("max(moves, self.STILL)", "self.LIVELY"), ("max(moves, self.STILL)", "self.FROZEN")],
     },
     "regression/test_update.py": {

@@ -80,7 +80,6 @@ MISTAKES = {
         ],
         "parameters": [
             ("min(max(each.guess or 0.0, low), high)", "each.guess or 0.0"),
-            ("at_most(at_least(value, low), high)", "at_most(value, high)"),
             ("self.THETA_MIN[i] < self.state.theta[i]", "self.THETA_MIN[i] <= self.state.theta[i]"),
             ("self.publish(self.state.theta)", "pass"),
         ],
