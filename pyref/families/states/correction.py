@@ -38,7 +38,7 @@ class Correction(FilterStage[Nothing, State]):
 
     @derived("1/(each reading's deviation)")
     def INVERSE_NOISE(self) -> tuple[float, ...]:
-        return tuple(1 / (self.model.signals[each.signal].noise or 1.0) for each in self.model.readings)
+        return tuple(1 / (sensor.noise or 1.0) for sensor in self.model.sensors)
 
     def fields(self) -> list[Field]:
         return self.declared(innovation_variance=self.model.outputs)
@@ -71,10 +71,7 @@ class Correction(FilterStage[Nothing, State]):
         values = self.values_of([self.formulas[r], *self.gradients[r].values()], point)
         if values is None:
             return None
-        residual, period = (
-            self.saturated(reading - values[0]),
-            self.model.signals[self.model.readings[r].signal].wrap,
-        )
+        residual, period = self.saturated(reading - values[0]), self.model.sensors[r].wrap
         residual = self.core.flush(self.wrapped(residual, self.rounded(period)) if period else residual)
         slopes = zip(self.gradients[r], values[1:], strict=True)
         shares = self.covariance.projected({i: self.saturated(x * self.INVERSE_NOISE[r]) for i, x in slopes})

@@ -22,6 +22,7 @@ class Prediction(FilterStage[Nothing, Nothing]):
 
     STEP_NAME = "the step"  # no user's name has a space
     LONGEST_SECONDS = 2e9  # of any sub-step
+    JITTER = 1.25  # by which a sub-step stretches before another is taken
     MOST_SUBSTEPS = Constant(64, "a longer time step than these cover is a break in the record")
 
     @derived("of the integration, in each sample")
@@ -34,7 +35,7 @@ class Prediction(FilterStage[Nothing, Nothing]):
 
     @derived("seconds that a sub-step may cover; a little jitter adds none")
     def LONGEST_STEP(self) -> float:
-        return 1.25 * (self.spec.sample_time or 1.0) / int(self.SUBSTEPS)
+        return self.JITTER * (self.spec.sample_time or 1.0) / int(self.SUBSTEPS)
 
     @derived("what each element's variance gains in a second")
     def PROCESS_VARIANCE(self) -> tuple[float, ...]:

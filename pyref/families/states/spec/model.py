@@ -111,6 +111,11 @@ class StateModel(Model):
         return True
 
     @property
+    def sensors(self) -> list[Signal]:
+        """The signal of each reading."""
+        return [self.signals[reading.signal] for reading in self.readings]
+
+    @property
     def followed(self) -> tuple[Parameter, ...]:
         return tuple(each for each in self.parameters if each.memory)
 

@@ -93,9 +93,8 @@ def unfitted(
 
 def fitted(model: StateModel, sample_time: float) -> StateModel:
     """With its sub-steps. It must have all that `fit` writes, but for the floors."""
-    sensors = [model.signals[reading.signal] for reading in model.readings]
     missing = [f"states.{each.name}.noise" for each in model.states if each.noise is None]
-    missing += [f"signals.{each.name}.noise" for each in sensors if each.noise is None]
+    missing += [f"signals.{each.name}.noise" for each in model.sensors if each.noise is None]
     missing += [f"the length of {delay.name}" for delay in model.delays if delay.samples is None]
     if missing:
         raise EstigenError(

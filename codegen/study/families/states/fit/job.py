@@ -75,10 +75,9 @@ def fit(job: FitJob, subject: str) -> Fitted:
 def _with_stand_ins(given: Mapping[str, Any]) -> StateSpec:
     """So that every other key is checked before the search."""
     model = read_model(given)
-    sensors = [model.signals[reading.signal] for reading in model.readings]
     keys = {
         section: {each.name: {"noise": 1.0} for each in entries}
-        for section, entries in (("signals", sensors), ("states", model.states))
+        for section, entries in (("signals", model.sensors), ("states", model.states))
     }
     spec = load_spec(with_keys(given, keys, [1] * len(open_delays(given)), 1))
     assert isinstance(spec, StateSpec)

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from codegen.study.families.states.fit.library import ffi, trial_library
 from codegen.study.families.states.fit.runs import Recording, Run, Setting
 from pyref.expressions.tree import Number
+from pyref.families.states.correction import Correction
+from pyref.families.states.prediction import Prediction
 from pyref.families.states.spec import stiffness
 from pyref.families.states.spec.keys import MOST_SUBSTEPS
 from pyref.families.states.spec.model import StateModel, StateSpec
@@ -18,8 +20,6 @@ from pyref.precision import Array
 
 _LEAD_IN = 20  # rows with a reading, in which the filter finds the states before a free run
 _STIFFNESS_ROWS = 16
-_LONGEST_GAP = 64  # sub-steps, past which firmware takes a time step for a break in the record
-_JITTER = 1.25  # by which firmware stretches a sub-step before it takes another
 
 
 class Trial:
@@ -28,8 +28,12 @@ class Trial:
     def __init__(self, spec: StateSpec, model: StateModel, compiler: str | None) -> None:
         """`spec` has stand-ins for what is not fitted, and `model` is as the user wrote it."""
         self.model, self._spec, self._compiler = model, spec, compiler
+        self._correction, self._prediction = (
+            spec.pipeline.every(Correction)[0],
+            spec.pipeline.every(Prediction)[0],
+        )
         self._period = spec.sample_time or 1.0
-        self.sensors = [model.signals[each.signal] for each in model.readings]
+        self.sensors = model.sensors
         self.open_delays = [each for each in model.delays if each.samples is None]
         self.disturbances = [slope == Number(0) for slope in model.slopes]
         self._usable = cache(self._find_usable)
@@ -47,10 +51,8 @@ class Trial:
 
     def scored(self, log: Recording) -> NDArray[np.bool_]:
         """The readings that the filter takes: once it has had all its inputs, those that have their own."""
-        model, usable = self.model, self._usable(log)
-        driving = model.signals_in([*model.slopes, *(each.formula for each in model.readings)])
-        started = np.logical_or.accumulate(usable[:, driving].all(axis=1))
-        needed = ([each.signal, *model.signals_in([each.formula])] for each in model.readings)
+        usable, needed = self._usable(log), self._correction.needed
+        started = np.logical_or.accumulate(usable[:, self._correction.inputs.driving].all(axis=1))
         return np.column_stack([started & usable[:, each].all(axis=1) for each in needed])
 
     def telling(self, log: Recording) -> NDArray[np.bool_]:
@@ -76,14 +78,14 @@ class Trial:
         signals = self._columns(log, tuple(setting.delays))[rows]
         count, order = len(signals), len(self.model.states) * with_states
         results = [np.empty((count, width)) for width in (len(self.sensors),) * 2 + (order,) * 2]
-        longest = self._period / setting.substeps * (_JITTER if self.model.time_step else 1 + 1e-9)
+        longest = self._period / setting.substeps * (Prediction.JITTER if self.model.time_step else 1 + 1e-9)
         needed = math.ceil(log.longest_step / longest) + 1
         inputs = signals, setting.parameters, setting.process_noise, setting.reading_noise, start
         self._library.estigen_trial(
             *(count, count if blind_from is None else blind_from, *map(_pointer, inputs)),
             *(
                 longest,
-                min(needed, _LONGEST_GAP) if self.model.time_step else needed,
+                min(needed, self._prediction.MOST_SUBSTEPS) if self.model.time_step else needed,
                 *map(_pointer, results),
             ),
         )
