@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 import pyref
 from pyref import ClippingWarning, EstigenError, Status
 from pyref.core.script import Op
+from pyref.families.equation.response import noise_parts
 from pyref.families.equation.seam import Rows
 from pyref.families.equation.spec.blocks import Blocks
 from pyref.families.equation.spec.model import Source
@@ -162,7 +163,7 @@ def test_the_noise_and_the_ringing_that_trust_assumes_are_the_filters(stride, ki
     response = np.r_[{"value": [1], "ddt": [0.5, 0, -0.5], "ddt2": [1, -2, 1]}[kind], np.zeros(40 * stride)]
     for _ in range(3):
         response = lfilter(np.full(length, gain / length), np.r_[1, np.zeros(length - 1), gain - 1], response)
-    [[assumed]] = front.noise_parts([(Source("x", kind),)])
+    [[assumed]] = noise_parts([(Source("x", kind),)], front.model.filter_gain, front.spec.sample_time)
     assert 0.99 < assumed / np.linalg.norm(response) < 1.12
     late = response[3 * blocks.stride :: blocks.stride]
     assert np.abs(np.convolve(late, np.poly([front.pole] * 3), "valid")).max() < 1e-9 * np.abs(response).max()
