@@ -6,7 +6,7 @@ from typing import Any
 
 from codegen.study.logs.request import Request
 from codegen.study.logs.selection import ColumnFlags
-from codegen.study.spec_text import Revision
+from codegen.study.tune.job import Tuned
 
 METHODS = ("likelihood", "free-run")
 
@@ -23,11 +23,6 @@ class FitJob:
 
 
 @dataclass(frozen=True)
-class Fitted:
-    text: str
-    facts: dict[str, Any]  # for --json
-    revision: Revision
-    warnings: list[str]
-    log_warnings: list[str]  # which the reader has printed already
+class Fitted(Tuned):
     plot: Callable[[str], bytes]  # takes the file's format
     report: Callable[[str], str]  # takes the text of the fitted spec

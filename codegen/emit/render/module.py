@@ -60,7 +60,8 @@ def module_files(spec: Spec, trap_safe: bool = False) -> dict[str, str]:
 def prelude_needs(body: str) -> dict[str, bool]:
     """Which of the prelude's macros the functions use."""
     macros = {"takes_roots": "SQRT", "indexes_triangles": "AT", "marks_flattened": "FLATTENED"}
-    return {need: macro in words(body) for need, macro in macros.items()}
+    used = words(body)
+    return {need: macro in used for need, macro in macros.items()}
 
 
 def returned_status(name: str, body: str) -> Status:
